@@ -1,0 +1,3 @@
+//! The `hamal` command.
+
+fn main() {}

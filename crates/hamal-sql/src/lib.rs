@@ -1,0 +1,1 @@
+//! Hamal's SQL types, catalog, planner and executor.

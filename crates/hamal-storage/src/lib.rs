@@ -1,0 +1,1 @@
+//! Hamal's transactional heaps and B-trees.

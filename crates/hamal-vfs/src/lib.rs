@@ -1,0 +1,1 @@
+//! The files of a Hamal database, on disk or in memory.

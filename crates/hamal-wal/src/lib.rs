@@ -1,0 +1,1 @@
+//! Hamal's write-ahead log.

@@ -1,0 +1,1 @@
+//! An embedded SQL database with PostgreSQL's dialect and many writers.
