@@ -1,0 +1,139 @@
+//! Finds functions and operators by name.
+
+use std::sync::{Arc, LazyLock};
+
+use hashbrown::HashMap;
+use smallvec::smallvec;
+
+use super::definition::Definition;
+use super::function::Handle;
+use super::resolve::{Failure, Resolved, resolve};
+use super::{
+    CastContext, Comparison, Function, FunctionKind, ScalarFunction, aggregate, cast, comparison,
+    scalar, table,
+};
+use crate::error::{Error, Result, SqlState};
+use crate::types::Type;
+
+static BUILTINS: LazyLock<HashMap<&'static str, Vec<Handle>>> = LazyLock::new(|| {
+    let mut by_name = HashMap::<_, Vec<_>>::with_capacity(400);
+    let families = scalar::FAMILIES.iter().chain(aggregate::FAMILIES).chain(table::FAMILIES);
+    for definition in families.copied().flatten() {
+        by_name.entry(&*definition.name).or_default().push(Handle::Builtin(definition));
+    }
+    by_name
+});
+
+/// The functions that a statement can call: the built-in ones, and those of the host program.
+#[derive(Clone, Debug, Default)]
+pub struct Registry {
+    host: HashMap<String, Vec<Handle>>,
+}
+
+impl Registry {
+    /// The host's overloads come first, so that one with a built-in's parameters replaces it.
+    fn overloads(&self, name: &str) -> impl Iterator<Item = &Handle> {
+        self.host.get(name).into_iter().chain(BUILTINS.get(name)).flatten()
+    }
+
+    /// Which sort of function a name stands for, if any.
+    pub fn kind(&self, name: &str) -> Option<FunctionKind> {
+        self.overloads(name).next().map(|definition| definition.kind())
+    }
+
+    /// The name of every function, in no order.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        let builtins =
+            BUILTINS.keys().copied().filter(|name| name.starts_with(char::is_alphabetic));
+        self.host.keys().map(String::as_str).chain(builtins)
+    }
+
+    /// Picks the overload for a call. A type's name with one argument, as in `date(x)`, is a cast.
+    pub fn resolve(&self, name: &str, args: &[Type]) -> Result<Resolved<Function>> {
+        match resolve(self.overloads(name), args) {
+            Ok(Resolved { function: (definition, result), arguments }) => {
+                Ok(Resolved { function: Function::new(definition, result), arguments })
+            }
+            Err(failure) => cast_by_name(name, args).ok_or_else(|| {
+                let types: Vec<_> = args.iter().map(|ty| ty.unmodified().to_string()).collect();
+                function_error(failure, &format!("{name}({})", types.join(", ")))
+            }),
+        }
+    }
+
+    /// Adds a function of the host's, in place of one with the same name and parameters.
+    pub(super) fn add(&mut self, definition: Definition) -> Result<()> {
+        if self.kind(&definition.name).is_some_and(|kind| kind != definition.kind()) {
+            let message =
+                format!("a function of another kind is already named \"{}\"", definition.name);
+            return Err(SqlState::DUPLICATE_FUNCTION.error(message));
+        }
+        let overloads = self.host.entry_ref(&*definition.name).or_default();
+        overloads.retain(|overload| overload.params != definition.params);
+        overloads.push(Handle::Host(Arc::new(definition)));
+        Ok(())
+    }
+}
+
+fn cast_by_name(name: &str, args: &[Type]) -> Option<Resolved<Function>> {
+    let (&[from], Ok(to)) = (args, Type::from_name(name, &[])) else { return None };
+    let function =
+        cast(from, to, CastContext::Explicit).filter(|_| to.kind().short_name() == name)?;
+    Some(Resolved { function: Function::Scalar(function), arguments: smallvec![from] })
+}
+
+fn function_error(failure: Failure, call: &str) -> Error {
+    match failure {
+        Failure::NoMatch => SqlState::UNDEFINED_FUNCTION.error(format!("function {call} does not exist")).with_hint(
+            "No function matches the given name and argument types. \
+             You might need to add explicit type casts.",
+        ),
+        Failure::Ambiguous => SqlState::AMBIGUOUS_FUNCTION.error(format!("function {call} is not unique")).with_hint(
+            "Could not choose a best candidate function. You might need to add explicit type casts.",
+        ),
+    }
+}
+
+/// Picks the overload of a prefix or infix operator.
+///
+/// `LIKE` and `ILIKE` have PostgreSQL's symbols `~~` and `~~*`. A subscript is `[]`, and a slice
+/// is `[:]` with three operands.
+pub fn operator(symbol: &str, operands: &[Type]) -> Result<Resolved<ScalarFunction>> {
+    let resolved = match (Comparison::from_symbol(symbol), operands) {
+        (Some(comparison), &[left, right]) => comparison::operand_types(left, right)
+            .map(|types| Resolved {
+                function: ScalarFunction::compare(comparison),
+                arguments: types[..].into(),
+            })
+            .ok_or(Failure::NoMatch),
+        _ => resolve(BUILTINS.get(symbol).into_iter().flatten(), operands).map(
+            |Resolved { function: (definition, result), arguments }| Resolved {
+                function: ScalarFunction { definition, result },
+                arguments,
+            },
+        ),
+    };
+    resolved.map_err(|failure| operator_error(failure, symbol, operands))
+}
+
+fn operator_error(failure: Failure, symbol: &str, operands: &[Type]) -> Error {
+    let mut words: Vec<_> = operands.iter().map(|ty| ty.unmodified().to_string()).collect();
+    if let ("[]" | "[:]", [container, ..]) = (symbol, &words[..]) {
+        return SqlState::DATATYPE_MISMATCH.error(if operands[0].is_array() {
+            "array subscript must have type integer".to_owned()
+        } else {
+            format!("cannot subscript type {container} because it does not support subscripting")
+        });
+    }
+    words.insert(words.len().saturating_sub(1), symbol.to_owned());
+    let call = words.join(" ");
+    match failure {
+        Failure::NoMatch => SqlState::UNDEFINED_FUNCTION.error(format!("operator does not exist: {call}")).with_hint(
+            "No operator matches the given name and argument types. \
+             You might need to add explicit type casts.",
+        ),
+        Failure::Ambiguous => SqlState::AMBIGUOUS_FUNCTION.error(format!("operator is not unique: {call}")).with_hint(
+            "Could not choose a best candidate operator. You might need to add explicit type casts.",
+        ),
+    }
+}

@@ -1,0 +1,101 @@
+//! One-dimensional arrays, and their text form `{1,NULL,"a b"}`.
+
+use std::fmt;
+use std::iter::Peekable;
+use std::str::Chars;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Clock, TimeZone, Type, Value};
+use crate::error::{Error, Result, SqlState};
+
+/// An array value. Its subscripts start at 1.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Array {
+    /// The type of the items.
+    pub element: Type,
+    /// The items, each null or of that type.
+    pub items: Vec<Value>,
+}
+
+impl Array {
+    /// An array of `items`, whose type is `element`.
+    pub fn new(element: Type, items: Vec<Value>) -> Self {
+        Self { element: element.unmodified(), items }
+    }
+
+    pub(super) fn parse(text: &str, element: Type, clock: &Clock) -> Result<Self> {
+        let malformed = || {
+            SqlState::INVALID_TEXT_REPRESENTATION
+                .error(format!("malformed array literal: \"{text}\""))
+        };
+        let trimmed = text.trim_ascii();
+        if trimmed.starts_with('[') && trimmed.contains("]=") {
+            return Err(Error::unsupported("an array with explicit bounds"));
+        }
+        let inner = trimmed.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
+        let inner = inner.ok_or_else(malformed)?.trim_ascii_start();
+        if inner.starts_with('{') {
+            return Err(Error::unsupported("an array of more than one dimension"));
+        }
+        let (mut items, mut chars) = (Vec::new(), inner.chars().peekable());
+        let mut more = !inner.is_empty();
+        while more {
+            let (item, literal) = read_item(&mut chars).ok_or_else(malformed)?;
+            let null = !literal && item.eq_ignore_ascii_case("null");
+            items.push(if null { Value::Null } else { Value::parse(&item, element, clock)? });
+            more = chars.next().is_some();
+        }
+        Ok(Self::new(element, items))
+    }
+
+    pub(super) fn write(&self, zone: &TimeZone, out: &mut dyn fmt::Write) -> fmt::Result {
+        out.write_char('{')?;
+        for (index, item) in self.items.iter().enumerate() {
+            out.write_str(if index > 0 { "," } else { "" })?;
+            let text = item.to_text(zone);
+            let special = |c: char| c.is_ascii_whitespace() || "{},\"\\\x0B".contains(c);
+            if item.is_null() {
+                out.write_str("NULL")?;
+            } else if text.is_empty() || text.eq_ignore_ascii_case("null") || text.contains(special)
+            {
+                write!(out, "\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))?;
+            } else {
+                out.write_str(&text)?;
+            }
+        }
+        out.write_char('}')
+    }
+}
+
+/// Reads up to the next comma, and tells whether quotes or escapes make the item literal text.
+fn read_item(chars: &mut Peekable<Chars<'_>>) -> Option<(String, bool)> {
+    let skip_spaces = |chars: &mut Peekable<Chars<'_>>| {
+        while chars.next_if(char::is_ascii_whitespace).is_some() {}
+    };
+    let mut item = String::new();
+    skip_spaces(chars);
+    if chars.next_if_eq(&'"').is_some() {
+        while let Some(c) = Some(chars.next()?).filter(|&c| c != '"') {
+            item.push(if c == '\\' { chars.next()? } else { c });
+        }
+        skip_spaces(chars);
+        return matches!(chars.peek(), None | Some(',')).then_some((item, true));
+    }
+    let (mut kept, mut escaped) = (0, false);
+    while let Some(c) = chars.next_if(|&c| c != ',') {
+        match c {
+            '"' | '{' | '}' => return None,
+            '\\' => {
+                item.push(chars.next()?);
+                escaped = true;
+            }
+            _ => item.push(c),
+        }
+        if !c.is_ascii_whitespace() {
+            kept = item.len();
+        }
+    }
+    item.truncate(kept);
+    (kept > 0).then_some((item, escaped))
+}
