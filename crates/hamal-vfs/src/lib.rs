@@ -1,1 +1,186 @@
 //! The files of a Hamal database, on disk or in memory.
+//!
+//! Everything that the engine asks of the outside world passes through [`Vfs`] and [`File`], so
+//! that a simulator can stand in for the operating system. The contract is the weakest one that
+//! real systems keep:
+//!
+//! 1. A write is durable only after [`File::sync`] returns `Ok`. Until then any of its 512-byte
+//!    sectors may or may not survive a power cut, but each survives whole or not at all.
+//! 2. A created, renamed or removed name is durable only after [`Vfs::sync_dir`] returns `Ok`.
+//!    A rename is atomic.
+//! 3. After a failed sync, the writes before it may be lost even though reads still return them.
+
+#![forbid(unsafe_code)]
+
+mod disk;
+mod memory;
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+pub use disk::DiskVfs;
+pub use memory::MemoryVfs;
+
+/// How to open a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Open {
+    /// An existing file, for reading.
+    Read,
+    /// An existing file, for reading and writing.
+    Write,
+    /// A file that is created, or emptied if it exists, for reading and writing.
+    Create,
+}
+
+/// An exclusive lock, held until it is dropped or the process ends.
+pub type Lock = Box<dyn Any + Send + Sync>;
+
+/// A file system, with the clock and the randomness that end up in its files.
+pub trait Vfs: Debug + Send + Sync {
+    /// Opens a file.
+    fn open(&self, path: &Path, mode: Open) -> io::Result<Arc<dyn File>>;
+
+    /// Renames a file, replacing any that has the new name.
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    /// Removes a file.
+    fn remove(&self, path: &Path) -> io::Result<()>;
+
+    /// Creates a directory whose parent exists.
+    fn create_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// Makes the names in a directory durable.
+    fn sync_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// The names in a directory, sorted.
+    fn list(&self, path: &Path) -> io::Result<Vec<String>>;
+
+    /// Locks a file, creating it if need be. Fails with [`io::ErrorKind::WouldBlock`] while anyone
+    /// else, in this process or another, holds it.
+    fn lock(&self, path: &Path) -> io::Result<Lock>;
+
+    /// A number that no other call is likely to return.
+    fn random(&self) -> u64 {
+        use std::hash::{BuildHasher, RandomState};
+        RandomState::new().hash_one((SystemTime::now(), std::process::id()))
+    }
+
+    /// The time of day.
+    fn now(&self) -> SystemTime {
+        SystemTime::now()
+    }
+
+    /// Whether the files vanish with the process, which makes guarding them against a crash idle.
+    fn is_volatile(&self) -> bool {
+        false
+    }
+
+    /// Durably creates a directory and any missing parents. It may exist already.
+    fn ensure_dir(&self, path: &Path) -> io::Result<()> {
+        let Some(parent) = path.parent() else { return Ok(()) };
+        let parent = if parent.as_os_str().is_empty() { Path::new(".") } else { parent };
+        match self.create_dir(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                self.ensure_dir(parent)?;
+                self.create_dir(path)?;
+            }
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
+            _ => {}
+        }
+        // Also when it existed: whoever made it may have been killed before syncing.
+        match self.sync_dir(parent) {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+            result => result,
+        }
+    }
+}
+
+/// An open file. All access is positional, so threads share it freely.
+pub trait File: Send + Sync {
+    /// Reads some bytes; none only at the end of the file.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+
+    /// Writes some of the bytes, extending the file if need be.
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize>;
+
+    /// Makes the contents and the size durable.
+    fn sync(&self) -> io::Result<()>;
+
+    /// The size in bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Cuts the file, or extends it with zeros.
+    fn resize(&self, size: u64) -> io::Result<()>;
+
+    /// Reads until the buffer is full or the file ends, and returns the count.
+    fn read_fully(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut done = 0;
+        while done < buffer.len() {
+            match self.read_at(&mut buffer[done..], offset + done as u64) {
+                Ok(0) => break,
+                Ok(count) => done += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(done)
+    }
+
+    /// Writes all of the bytes, carrying on after short writes.
+    fn write_fully(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let mut done = 0;
+        while done < bytes.len() {
+            match self.write_at(&bytes[done..], offset + done as u64) {
+                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+                Ok(count) => done += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether an error means that there is no room, which may change, rather than a fault.
+pub fn is_disk_full(error: &io::Error) -> bool {
+    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn behaves_as_a_file_system(vfs: &dyn Vfs, root: &Path) {
+        let dir = root.join("a/b");
+        vfs.ensure_dir(&dir).unwrap();
+        let missing = vfs.open(&dir.join("x"), Open::Write).err().unwrap();
+        assert_eq!(missing.kind(), io::ErrorKind::NotFound);
+
+        let file = vfs.open(&dir.join("x"), Open::Create).unwrap();
+        file.write_fully(b"abc", 2).unwrap();
+        file.sync().unwrap();
+        vfs.rename(&dir.join("x"), &dir.join("y")).unwrap();
+        assert_eq!(vfs.list(&dir).unwrap(), ["y"]);
+
+        let mut buffer = [9; 8];
+        let reopened = vfs.open(&dir.join("y"), Open::Read).unwrap();
+        assert_eq!(reopened.read_fully(&mut buffer, 0).unwrap(), 5);
+        assert_eq!(&buffer[..5], b"\0\0abc");
+
+        let held = vfs.lock(&dir.join("lock")).unwrap();
+        assert_eq!(vfs.lock(&dir.join("lock")).unwrap_err().kind(), io::ErrorKind::WouldBlock);
+        drop(held);
+        vfs.lock(&dir.join("lock")).unwrap();
+    }
+
+    #[test]
+    fn disk_and_memory_agree() {
+        behaves_as_a_file_system(&DiskVfs, tempfile::tempdir().unwrap().path());
+        behaves_as_a_file_system(&MemoryVfs::default(), Path::new("/"));
+    }
+}

@@ -1,0 +1,57 @@
+//! What can go wrong with the log.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::Lsn;
+
+/// The result of a log operation.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A failure of the log.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages describe the variants")]
+pub enum Error {
+    #[error("could not {action} \"{}\": {source}", path.display())]
+    Io { action: &'static str, path: PathBuf, source: io::Error },
+
+    #[error("log file \"{}\" is damaged at LSN {lsn}: {problem}", path.display())]
+    Damaged { path: PathBuf, lsn: Lsn, problem: &'static str },
+
+    #[error("the log in \"{}\" has a gap: no segment holds LSN {lsn}", dir.display())]
+    Gap { dir: PathBuf, lsn: Lsn },
+
+    #[error("log file \"{}\" belongs to {owner}", path.display())]
+    Foreign { path: PathBuf, owner: &'static str },
+
+    #[error("no write is accepted until the database is reopened, because of an earlier failure: {cause}")]
+    Stopped { cause: String },
+}
+
+impl Error {
+    /// Whether the operation may succeed once the disk has room.
+    pub fn is_disk_full(&self) -> bool {
+        matches!(self, Error::Io { source, .. } if hamal_vfs::is_disk_full(source))
+    }
+
+    /// Whether a sync failed, after which the state of the file is unknown.
+    pub fn is_failed_sync(&self) -> bool {
+        matches!(self, Error::Io { action: "sync", .. })
+    }
+
+    pub(crate) fn is_not_found(&self) -> bool {
+        matches!(self, Error::Io { source, .. } if source.kind() == io::ErrorKind::NotFound)
+    }
+}
+
+/// Names the action and the file behind an I/O error.
+pub trait IoContext<T> {
+    /// The action is a verb, such as `"read"` or `"sync"`.
+    fn during(self, action: &'static str, path: &Path) -> Result<T>;
+}
+
+impl<T> IoContext<T> for io::Result<T> {
+    fn during(self, action: &'static str, path: &Path) -> Result<T> {
+        self.map_err(|source| Error::Io { action, path: path.into(), source })
+    }
+}

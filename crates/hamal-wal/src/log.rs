@@ -1,0 +1,268 @@
+//! Appending to the log, and group commit.
+//!
+//! A thread that needs the log durable and finds no sync under way becomes the leader: it writes
+//! and syncs all that has been appended, whoever appended it. The others sleep until it is done,
+//! and any whose records came too late elect the next leader.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use hamal_vfs::Vfs;
+
+use crate::directory::Directory;
+use crate::frame::{MARK_LEN, Sealed};
+use crate::lsn::AtomicLsn;
+use crate::sabotage::{self, Sabotage};
+use crate::segment::Segment;
+use crate::sync::{Condvar, Mutex};
+use crate::tail::{Chunk, Tail};
+use crate::writer::{FIRST_ROOM, Writer};
+use crate::{Error, IoContext, Lsn, Result};
+
+/// Where a log lives and how it is cut up.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// The file system.
+    pub vfs: Arc<dyn Vfs>,
+    /// One directory for each copy of the log; at least one.
+    pub dirs: Vec<PathBuf>,
+    /// Where finished segments are copied before they may be reused.
+    pub archive: Option<PathBuf>,
+    /// A directory whose names must be durable before any record is.
+    pub sync_first: Option<PathBuf>,
+    /// The identity of the database, which every segment must carry.
+    pub database: u64,
+    /// The size at which a segment ends; at least [`Config::MIN_SEGMENT_SIZE`].
+    pub segment_size: u64,
+    /// Only look: nothing is written, mended or synced.
+    pub read_only: bool,
+}
+
+impl Config {
+    /// The least that holds any one record.
+    pub const MIN_SEGMENT_SIZE: u64 = FIRST_ROOM;
+
+    /// One copy, no archive, and segments of 16 MiB.
+    pub fn new(vfs: Arc<dyn Vfs>, dir: PathBuf, database: u64) -> Config {
+        let segment_size = 16 << 20;
+        Config { vfs, dirs: vec![dir], archive: None, sync_first: None, database, segment_size, read_only: false }
+    }
+}
+
+/// Counts since the log was opened.
+#[derive(Clone, Copy, Debug)]
+pub struct Stats {
+    /// Bytes appended.
+    pub bytes: u64,
+    /// Syncs of the last segment.
+    pub syncs: u64,
+}
+
+/// The write-ahead log.
+pub struct Log {
+    pub(crate) directory: Directory,
+    pub(crate) tail: Mutex<Tail>,
+    pub(crate) salt: u64,
+    /// Segments before this LSN are known to be in the archive.
+    pub(crate) archived: Mutex<Lsn>,
+    /// Absent while a leader is at work.
+    idle: Mutex<Option<Box<Leader>>>,
+    leader_done: Condvar,
+    opened_at: Lsn,
+    end: AtomicLsn,
+    durable: AtomicLsn,
+    syncs: AtomicU64,
+    stopped: OnceLock<String>,
+}
+
+struct Leader {
+    writer: Writer,
+    chunks: Vec<Arc<Chunk>>,
+}
+
+impl Log {
+    /// Starts an empty log, removing any segments that its directories hold.
+    pub fn create(config: Config) -> Result<Log> {
+        for dir in &config.dirs {
+            config.vfs.ensure_dir(dir).during("create", dir)?;
+            for start in crate::segment::list(&*config.vfs, dir)? {
+                let path = dir.join(crate::segment::file_name(start));
+                config.vfs.remove(&path).during("remove", &path)?;
+            }
+        }
+        let history = config.database;
+        Ok(Log::resume(Directory::scan(config)?, Vec::new(), Lsn::FIRST, history))
+    }
+
+    pub(crate) fn resume(directory: Directory, last: Vec<Arc<Segment>>, end: Lsn, history: u64) -> Log {
+        let salt = directory.config.vfs.random();
+        let chunk_limit = (directory.config.segment_size / 8).min(256 * 1024) as usize;
+        let leader = Leader { writer: Writer::new(last, end, salt, history), chunks: Vec::new() };
+        Log {
+            directory,
+            tail: Mutex::new(Tail::new(end, salt, chunk_limit)),
+            salt,
+            archived: Mutex::new(Lsn::NONE),
+            idle: Mutex::new(Some(Box::new(leader))),
+            leader_done: Condvar::new(),
+            opened_at: end,
+            end: AtomicLsn::new(end),
+            durable: AtomicLsn::new(end),
+            syncs: AtomicU64::new(0),
+            stopped: OnceLock::new(),
+        }
+    }
+
+    /// Gives a record its place. It does no I/O, so it may be called under a latch.
+    #[inline]
+    pub fn append(&self, record: Sealed<'_>) -> Lsn {
+        let mut tail = self.tail.lock();
+        let lsn = tail.push(record);
+        self.end.set(tail.end());
+        lsn
+    }
+
+    /// Appends a record only if the disk already has space for it and for all before it.
+    ///
+    /// A commit goes this way, and calls [`Log::make_room`] when refused, so that a full disk fails
+    /// it before it is decided rather than leaving it in doubt.
+    pub fn append_if_room(&self, record: Sealed<'_>) -> Option<Lsn> {
+        let mut tail = self.tail.lock();
+        let lsn = tail.has_room_for(record).then(|| tail.push(record))?;
+        self.end.set(tail.end());
+        Some(lsn)
+    }
+
+    /// Writes out all that has been appended, and claims disk space beyond it for `record`.
+    pub fn make_room(&self, record: Sealed<'_>) -> Result<()> {
+        let len = (MARK_LEN + record.len()) as u64;
+        self.lead(Lsn::MAX, |writer| writer.make_room(&self.directory, len))
+    }
+
+    /// Returns once the record at `lsn`, and all before it, are durable.
+    pub fn flush(&self, lsn: Lsn) -> Result<()> {
+        if lsn < self.durable() {
+            return Ok(());
+        }
+        let result = self.lead(lsn, Writer::sync);
+        // The write that failed may have been of later records.
+        if lsn < self.durable() { Ok(()) } else { result }
+    }
+
+    /// Returns once all that has been appended is durable.
+    pub fn flush_all(&self) -> Result<()> {
+        self.flush(self.end().back(1))
+    }
+
+    /// Ends the last segment, so that all that has been appended can be archived.
+    pub fn end_segment(&self) -> Result<()> {
+        self.lead(Lsn::MAX, |writer| writer.roll(&self.directory))
+    }
+
+    /// Starts a segment of a new history, which no archive of the old one accepts.
+    pub fn fork(&self) -> Result<()> {
+        self.lead(Lsn::MAX, |writer| {
+            writer.history = self.directory.config.vfs.random();
+            writer.roll(&self.directory)
+        })
+    }
+
+    /// Makes all durable and gives back unused space. Nothing may be appended meanwhile.
+    pub fn trim(&self) -> Result<()> {
+        self.lead(Lsn::MAX, |writer| writer.sync().and_then(|()| writer.trim()))
+    }
+
+    /// Becomes the leader, writes the tail and calls `finish`; unless another leader makes `wanted`
+    /// durable first.
+    fn lead(&self, wanted: Lsn, finish: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
+        let mut idle = self.idle.lock();
+        let mut leader = loop {
+            if wanted < self.durable() {
+                return Ok(());
+            }
+            self.ensure_running()?;
+            match idle.take() {
+                Some(leader) => break leader,
+                None => self.leader_done.wait(&mut idle),
+            }
+        };
+        drop(idle);
+
+        let Leader { writer, chunks } = &mut *leader;
+        self.tail.lock().unsynced(chunks);
+        let written = chunks.drain(..).try_for_each(|chunk| writer.write(&self.directory, &chunk));
+        let mut result = written.and_then(|()| finish(writer));
+        if result.as_ref().is_err_and(|error| error.is_disk_full() && !error.is_failed_sync()) {
+            // What did fit may hold commits, which were promised their room.
+            result = writer.sync().and(result);
+        }
+        if let Err(error) = &result
+            && (error.is_failed_sync() || !error.is_disk_full())
+            && !sabotage::active(Sabotage::RetryFailedSync)
+        {
+            self.stop(error);
+        }
+        {
+            let mut tail = self.tail.lock();
+            tail.room_end = writer.room_end;
+            tail.synced(writer.synced);
+        }
+        self.syncs.store(writer.syncs, Ordering::Relaxed);
+        self.durable.set(writer.synced);
+        *self.idle.lock() = Some(leader);
+        self.leader_done.notify_all();
+        result
+    }
+
+    /// Refuses all writes from now on. After a failed sync the kernel may have dropped the data, and
+    /// a second sync would succeed without it.
+    pub fn stop(&self, cause: &dyn std::fmt::Display) {
+        if self.stopped.set(cause.to_string()).is_ok() {
+            tracing::error!(%cause, "writes are stopped until the database is reopened");
+        }
+    }
+
+    /// Fails if [`Log::stop`] has been called.
+    #[inline]
+    pub fn ensure_running(&self) -> Result<()> {
+        self.stopped.get().map_or(Ok(()), |cause| Err(Error::Stopped { cause: cause.clone() }))
+    }
+
+    /// Allows the log before `lsn` to be reused, and keeps at most `spare` bytes of files for that.
+    /// One thread at a time may call it.
+    pub fn release(&self, lsn: Lsn, spare: u64) -> Result<()> {
+        self.ensure_running()?;
+        let archiving = self.archive();
+        let limit = if self.directory.config.archive.is_some() { *self.archived.lock() } else { Lsn::MAX };
+        let released = self.directory.release(lsn.min(limit), (spare / self.directory.config.segment_size) as usize);
+        released.inspect_err(|error| error.is_failed_sync().then(|| self.stop(error)).unwrap_or(())).and(archiving)
+    }
+
+    /// The first LSN that can be read.
+    pub fn start(&self) -> Lsn {
+        self.directory.first_start()
+    }
+
+    /// No later than the LSN of the next record, and past all earlier ones.
+    #[inline]
+    pub fn end(&self) -> Lsn {
+        self.end.get()
+    }
+
+    /// Every record before this LSN is durable.
+    #[inline]
+    pub fn durable(&self) -> Lsn {
+        self.durable.get()
+    }
+
+    /// How the log was opened.
+    pub fn config(&self) -> &Config {
+        &self.directory.config
+    }
+
+    /// Counts since the log was opened.
+    pub fn stats(&self) -> Stats {
+        Stats { bytes: self.end() - self.opened_at, syncs: self.syncs.load(Ordering::Relaxed) }
+    }
+}

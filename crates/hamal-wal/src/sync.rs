@@ -1,0 +1,3 @@
+//! The locks that the engine is built on, in one place so that a model checker can replace them.
+
+pub use parking_lot::{Condvar, Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
