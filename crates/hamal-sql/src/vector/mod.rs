@@ -52,6 +52,35 @@ impl Batch {
     pub fn memory(&self) -> usize {
         self.columns.iter().map(Vector::memory).sum()
     }
+
+    /// Appends all the rows of `source`.
+    pub fn append(&mut self, source: &Self) {
+        self.append_range(source, 0..source.rows);
+    }
+
+    /// Appends some consecutive rows of `source`.
+    pub fn append_range(&mut self, source: &Self, rows: std::ops::Range<usize>) {
+        for (column, source) in self.columns.iter_mut().zip(&source.columns) {
+            column.append_range(source, rows.clone());
+        }
+        self.rows += rows.len();
+    }
+
+    /// Appends the given rows of `source`, in the given order.
+    pub fn gather(&mut self, source: &Self, rows: &[u32]) {
+        for (column, source) in self.columns.iter_mut().zip(&source.columns) {
+            column.gather(source, rows);
+        }
+        self.rows += rows.len();
+    }
+
+    /// Keeps the given rows, which must ascend, and drops the rest.
+    pub fn retain(&mut self, rows: &[u32]) {
+        if rows.len() < self.rows {
+            self.columns.iter_mut().for_each(|column| column.retain(rows));
+            self.rows = rows.len();
+        }
+    }
 }
 
 /// Values of one type, any of which may be null. What the slot of a null holds is unspecified.
