@@ -1,0 +1,75 @@
+//! What operators and expressions share during a run.
+
+use super::Source;
+use super::cte::SharedRows;
+use super::memory::{Budget, Limits};
+use crate::access::Store;
+use crate::error::{Error, Result};
+use crate::explain::StepStats;
+use crate::functions::Context as _;
+use crate::types::{Clock, Value};
+use crate::vector::Vector;
+
+/// The state of a run that belongs to no one operator.
+#[derive(Default)]
+pub struct RunState {
+    pub(super) parameters: Vec<Value>,
+    /// One row each: the outer values that correlated plans read.
+    pub(super) slots: Vec<Vector>,
+    /// The plans of subqueries. One is taken out while it runs.
+    pub(super) subplans: Vec<Option<Source>>,
+    /// The rows of common table expressions and work tables.
+    pub(super) ctes: Vec<SharedRows>,
+    pub(super) statistics: Vec<StepStats>,
+    pub(super) budget: Budget,
+    /// The bytes of the largest batch so far.
+    pub(super) largest_batch: usize,
+}
+
+impl RunState {
+    /// State for evaluating expressions or sorting outside any plan.
+    pub fn new(limits: &Limits) -> Self {
+        let mut state = Self::default();
+        state.begin(limits);
+        state
+    }
+
+    pub(super) fn begin(&mut self, limits: &Limits) {
+        self.budget.begin(limits);
+    }
+}
+
+/// Passed to every call of an operator or an expression.
+pub struct Context<'a, 's> {
+    /// The transaction and its session.
+    pub store: &'a mut Store<'s>,
+    pub(super) state: &'a mut RunState,
+}
+
+impl<'a, 's> Context<'a, 's> {
+    /// A context for one call.
+    pub fn new(store: &'a mut Store<'s>, state: &'a mut RunState) -> Self {
+        Self { store, state }
+    }
+
+    /// The value of a parameter, counted from zero.
+    pub fn parameter(&self, index: usize) -> Result<&Value> {
+        self.state.parameters.get(index).ok_or_else(|| Error::internal("a parameter has no value"))
+    }
+
+    /// Fails if the statement was cancelled or has run out of time. Every loop that can go on for
+    /// long without reading a [`Source`] calls this.
+    pub fn check_interrupt(&mut self) -> Result<()> {
+        self.store.check_interrupt()
+    }
+
+    /// Numbers the runs of the statement, from 1. What an operator keeps across rewinds is stamped
+    /// with this, since the next run may see other parameters and other data.
+    pub fn execution(&self) -> u64 {
+        self.state.budget.execution()
+    }
+
+    pub(super) fn clock(&self) -> &Clock {
+        self.store.clock()
+    }
+}

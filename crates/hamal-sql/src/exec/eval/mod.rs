@@ -1,0 +1,233 @@
+//! Evaluates expressions a batch at a time.
+//!
+//! An expression is compiled to a tree of nodes, each of which owns the vector for its result. A
+//! node is given a *selection*, the rows of the batch that matter, and computes one value for each.
+//! That is how evaluation stays lazy: in
+//!
+//! ```sql
+//! CASE WHEN n <> 0 THEN 1 / n END
+//! ```
+//!
+//! the division is given only the rows that passed the test, so it cannot fail on the others.
+//!
+//! A result with a single value stands for that value in every row. So constants, parameters and
+//! whatever is computed from them alone cost one evaluation a batch.
+
+mod bindings;
+mod call;
+mod compare;
+mod compile;
+mod conditional;
+mod leaf;
+mod logic;
+mod membership;
+mod row_set;
+mod subquery;
+
+pub(super) use bindings::Bindings;
+
+use super::Context;
+use super::guard::Guarded;
+use crate::error::Result;
+use crate::plan::Expr;
+use crate::vector::{Batch, Vector};
+
+/// One row without columns, for expressions that read none.
+static NO_COLUMNS: Batch = Batch { columns: Vec::new(), rows: 1 };
+
+/// A compiled expression.
+pub struct Evaluator {
+    root: Box<dyn Node>,
+    /// A constant result, repeated for each row.
+    repeated: Vector,
+}
+
+impl Evaluator {
+    /// Compiles `expr`.
+    pub fn new(expr: &Expr) -> Self {
+        Self { root: compile::node(expr, 0), repeated: Vector::new(expr.ty) }
+    }
+
+    /// The value for each row of `batch`.
+    pub fn evaluate<'a>(&'a mut self, batch: &'a Batch, cx: &mut Context) -> Result<&'a Vector> {
+        self.evaluate_rows(Rows::all(batch), cx)
+    }
+
+    /// The value for each of some rows of `batch`, which are in ascending order.
+    pub fn evaluate_selected<'a>(
+        &'a mut self,
+        batch: &'a Batch,
+        rows: &[u32],
+        cx: &mut Context,
+    ) -> Result<&'a Vector> {
+        self.evaluate_rows(Rows::all(batch).narrowed(rows), cx)
+    }
+
+    /// The value for one row of `batch`.
+    pub fn row<'a>(
+        &'a mut self,
+        batch: &'a Batch,
+        row: usize,
+        cx: &mut Context,
+    ) -> Result<&'a Vector> {
+        self.evaluate_selected(batch, &[row as u32], cx)
+    }
+
+    /// The one value of an expression that reads no columns.
+    pub fn scalar(&mut self, cx: &mut Context) -> Result<&Vector> {
+        self.root.evaluate(Rows::all(&NO_COLUMNS), cx)
+    }
+
+    /// Appends the value for each row of `batch` to `out`.
+    pub fn append_to(&mut self, batch: &Batch, cx: &mut Context, out: &mut Vector) -> Result<()> {
+        if batch.rows > 0 {
+            append_values(out, self.root.evaluate(Rows::all(batch), cx)?, batch.rows);
+        }
+        Ok(())
+    }
+
+    /// Sets `passed` to the rows of `batch` for which the value is true.
+    pub fn select(&mut self, batch: &Batch, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
+        passed.clear();
+        if batch.rows == 0 { Ok(()) } else { self.root.select(Rows::all(batch), cx, passed) }
+    }
+
+    fn evaluate_rows<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+        self.repeated.clear();
+        if rows.len() > 0 {
+            let values = self.root.evaluate(rows, cx)?;
+            if values.len() == rows.len() {
+                return Ok(values);
+            }
+            self.repeated.append_repeated(values, 0, rows.len());
+        }
+        Ok(&self.repeated)
+    }
+}
+
+/// The rows of a batch that a node is asked about. Nodes are never asked about none.
+#[derive(Clone, Copy)]
+struct Rows<'a, 's> {
+    batch: &'a Batch,
+    /// In ascending order; `None` for all.
+    selection: Option<&'s [u32]>,
+}
+
+impl<'a> Rows<'a, '_> {
+    fn all(batch: &'a Batch) -> Self {
+        Self { batch, selection: None }
+    }
+
+    /// Some of these rows, given by their numbers in the batch.
+    fn narrowed<'n>(self, selection: &'n [u32]) -> Rows<'a, 'n> {
+        Rows {
+            batch: self.batch,
+            selection: (selection.len() < self.batch.rows).then_some(selection),
+        }
+    }
+
+    fn len(self) -> usize {
+        self.selection.map_or(self.batch.rows, <[u32]>::len)
+    }
+
+    /// The number in the batch of the row whose value is at `position` in a result.
+    fn row(self, position: usize) -> u32 {
+        self.selection.map_or(position as u32, |selection| selection[position])
+    }
+
+    /// The inverse of [`row`](Self::row): sets `out[row]` to each row's position.
+    fn positions(self, out: &mut Vec<u32>) {
+        out.resize(self.batch.rows, 0);
+        (0..self.len()).for_each(|position| out[self.row(position) as usize] = position as u32);
+    }
+
+    /// Sets `out` to the rows' numbers in the batch.
+    fn list(self, out: &mut Vec<u32>) {
+        out.clear();
+        match self.selection {
+            Some(selection) => out.extend_from_slice(selection),
+            None => out.extend(0..self.batch.rows as u32),
+        }
+    }
+}
+
+/// A compiled subexpression.
+trait Node: Send {
+    /// One value for each of `rows`, or a single value for all of them.
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector>;
+
+    /// Sets `passed` to those of `rows` for which the value is true.
+    fn select(&mut self, rows: Rows, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
+        select_true(self.evaluate(rows, cx)?, rows, passed);
+        Ok(())
+    }
+}
+
+impl Node for Guarded<Box<dyn Node>> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+        self.enter(|node| node.evaluate(rows, cx))
+    }
+
+    fn select(&mut self, rows: Rows, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
+        self.enter(|node| node.select(rows, cx, passed))
+    }
+}
+
+/// Sets `passed` to those of `rows` whose result in `values` is true.
+fn select_true(values: &Vector, rows: Rows, passed: &mut Vec<u32>) {
+    passed.clear();
+    if values.len() < rows.len() {
+        if truth(values, 0) == Some(true) {
+            rows.list(passed);
+        }
+        return;
+    }
+    values.true_rows(passed);
+    if let Some(selection) = rows.selection {
+        passed.iter_mut().for_each(|position| *position = selection[*position as usize]);
+    }
+}
+
+/// Where a result, which may be constant, has its value for `position`.
+fn at(values: &Vector, position: usize) -> usize {
+    if values.len() == 1 { 0 } else { position }
+}
+
+/// The boolean that a result has for `position`.
+fn truth(values: &Vector, position: usize) -> Option<bool> {
+    let row = at(values, position);
+    (!values.is_null(row)).then(|| values.bools()[row])
+}
+
+fn push_truth(out: &mut Vector, truth: Option<bool>) {
+    match truth {
+        Some(truth) => out.push_bool(truth),
+        None => out.push_null(),
+    }
+}
+
+/// Appends a result for `count` rows, spelling out a constant.
+fn append_values(out: &mut Vector, values: &Vector, count: usize) {
+    if values.len() == count { out.append(values) } else { out.append_repeated(values, 0, count) }
+}
+
+/// Keeps those of `rows` for which `keep`, given a row's position and number, says so.
+fn retain_rows(rows: &mut Vec<u32>, mut keep: impl FnMut(usize, usize) -> bool) {
+    let mut kept = 0;
+    for position in 0..rows.len() {
+        let row = rows[position];
+        rows[kept] = row;
+        kept += usize::from(keep(position, row as usize));
+    }
+    rows.truncate(kept);
+}
+
+/// Takes `removed` out of `rows`. Both are in ascending order.
+fn remove_rows(rows: &mut Vec<u32>, removed: &[u32]) {
+    let mut next = 0;
+    retain_rows(rows, |_, row| {
+        let found = removed.get(next) == Some(&(row as u32));
+        next += usize::from(found);
+        !found
+    });
+}

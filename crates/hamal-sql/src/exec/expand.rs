@@ -1,0 +1,128 @@
+//! Set-returning functions: several output rows for each input row.
+
+use super::{Context, Evaluator, Operator, Source};
+use crate::error::Result;
+use crate::functions::{RowStream, TableFunction};
+use crate::plan::SetCall;
+use crate::types::Value;
+use crate::vector::{BATCH_ROWS, Batch, Vector};
+
+struct Call {
+    function: TableFunction,
+    args: Vec<Evaluator>,
+    width: usize,
+    /// The rows still to come for the current input row.
+    stream: Option<Box<dyn RowStream>>,
+}
+
+impl Call {
+    /// Appends `limit` rows, or all that are left.
+    fn fill(&mut self, out: &mut [Vector], limit: usize) -> Result<usize> {
+        let mut filled = 0;
+        while let Some(stream) = self.stream.as_mut().filter(|_| filled < limit) {
+            match stream.fill(out, limit - filled)? {
+                0 => self.stream = None,
+                rows => filled += rows,
+            }
+        }
+        Ok(filled)
+    }
+}
+
+pub struct Expand {
+    input: Source,
+    batch: Batch,
+    calls: Vec<Call>,
+    ordinality: bool,
+    /// The input row after the current one.
+    next_row: usize,
+    /// The rows yielded for the current one.
+    yielded: i64,
+    args: Vec<Value>,
+}
+
+impl Expand {
+    pub fn new(input: Source, calls: &[SetCall], ordinality: bool) -> Self {
+        let calls = calls.iter().map(|call| Call {
+            function: call.function.clone(),
+            args: call.args.iter().map(Evaluator::new).collect(),
+            width: call.function.columns().len(),
+            stream: None,
+        });
+        let batch = input.batch();
+        Self {
+            input,
+            batch,
+            calls: calls.collect(),
+            ordinality,
+            next_row: 0,
+            yielded: 0,
+            args: Vec::new(),
+        }
+    }
+
+    fn start_row(&mut self, cx: &mut Context) -> Result<()> {
+        for call in &mut self.calls {
+            self.args.clear();
+            for arg in &mut call.args {
+                self.args.push(arg.row(&self.batch, self.next_row, cx)?.value(0));
+            }
+            call.stream = Some(call.function.open(&self.args, cx.clock())?);
+        }
+        self.next_row += 1;
+        self.yielded = 0;
+        Ok(())
+    }
+
+    /// Appends rows for the current input row.
+    fn continue_row(&mut self, out: &mut Batch) -> Result<()> {
+        let (carried, added) = out.columns.split_at_mut(self.batch.columns.len());
+        let (mut rows, mut column) = (0, 0);
+        for call in &mut self.calls {
+            rows = call
+                .fill(&mut added[column..column + call.width], BATCH_ROWS - out.rows)?
+                .max(rows);
+            column += call.width;
+        }
+        out.rows += rows;
+        for results in &mut added[..column] {
+            (results.len()..out.rows).for_each(|_| results.push_null());
+        }
+        if self.ordinality {
+            (1..=rows as i64).for_each(|row| added[column].push_int(self.yielded + row));
+        }
+        self.yielded += rows as i64;
+        for (column, input) in carried.iter_mut().zip(&self.batch.columns) {
+            column.append_repeated(input, self.next_row - 1, rows);
+        }
+        Ok(())
+    }
+}
+
+impl Operator for Expand {
+    fn open(&mut self, _: &mut Context) -> Result<()> {
+        self.input.rewind();
+        self.batch.clear();
+        self.next_row = 0;
+        self.calls.iter_mut().for_each(|call| call.stream = None);
+        Ok(())
+    }
+
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        while out.rows < BATCH_ROWS {
+            if self.calls.iter().any(|call| call.stream.is_some()) {
+                self.continue_row(out)?;
+            } else if self.next_row < self.batch.rows {
+                self.start_row(cx)?;
+            } else if out.rows > 0 {
+                break;
+            } else {
+                self.next_row = 0;
+                if !self.input.next(cx, &mut self.batch)? {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+}

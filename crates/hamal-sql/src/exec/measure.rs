@@ -1,0 +1,30 @@
+//! Counts a step's runs, rows and time for EXPLAIN ANALYZE. The time includes that of its inputs.
+
+use std::time::Instant;
+
+use super::{Context, Operator, Source};
+use crate::error::Result;
+use crate::vector::Batch;
+
+pub struct Measure {
+    pub input: Source,
+    /// The plan's id.
+    pub step: usize,
+}
+
+impl Operator for Measure {
+    fn open(&mut self, cx: &mut Context) -> Result<()> {
+        cx.state.statistics[self.step].runs += 1;
+        self.input.rewind();
+        Ok(())
+    }
+
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        let start = Instant::now();
+        let found = self.input.next(cx, out)?;
+        let statistics = &mut cx.state.statistics[self.step];
+        statistics.elapsed += start.elapsed();
+        statistics.rows += out.rows as u64;
+        Ok(found)
+    }
+}

@@ -1,0 +1,113 @@
+//! The memory budget of a statement.
+//!
+//! Each operator that holds rows has a [`Reservation`], which it resizes as it grows. When that is
+//! refused, the operator spills. A few kinds of state cannot be spilled; for those there is a
+//! ceiling, and past it the statement fails instead of taking the process down.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::error::{Result, SqlState};
+
+/// The most that one operator holds, which keeps row numbers within 32 bits.
+const MAX_RESERVATION: usize = 1 << 30;
+
+/// The ceiling for state that cannot be spilled, where the budget is smaller.
+const MIN_CEILING: usize = 32 << 20;
+
+/// An operator may always hold this fraction of the budget, or one that came late would find it
+/// all taken and spill a batch at a time.
+const GUARANTEED_SHARE: usize = 16;
+
+/// The resources that one statement may use.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Limits {
+    /// The bytes that its sorts, joins, aggregates and stored rows may hold together.
+    pub memory: usize,
+    /// Where the rest goes, if not to the system's temporary directory.
+    pub spill_directory: Option<Arc<Path>>,
+}
+
+impl Limits {
+    /// The budget unless one is set.
+    pub const DEFAULT_MEMORY: usize = 256 << 20;
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { memory: Self::DEFAULT_MEMORY, spill_directory: None }
+    }
+}
+
+/// Counts the bytes reserved in one run.
+#[derive(Default)]
+pub struct Budget {
+    limits: Limits,
+    execution: u64,
+    used: usize,
+    peak: usize,
+}
+
+impl Budget {
+    /// Begins a run, in which the reservations of earlier ones count for nothing.
+    pub fn begin(&mut self, limits: &Limits) {
+        if self.limits != *limits {
+            self.limits = limits.clone();
+        }
+        self.execution += 1;
+        self.used = 0;
+    }
+
+    pub fn execution(&self) -> u64 {
+        self.execution
+    }
+
+    /// The most that was ever asked for at once.
+    pub fn peak(&self) -> usize {
+        self.peak
+    }
+
+    /// Where to put a spill file. A run that has one counts as large, so it is not kept open.
+    pub fn spill_directory(&mut self) -> Option<&Path> {
+        self.peak = usize::MAX;
+        self.limits.spill_directory.as_deref()
+    }
+}
+
+/// One operator's part of the budget.
+#[derive(Default)]
+pub struct Reservation {
+    bytes: usize,
+    execution: u64,
+}
+
+impl Reservation {
+    /// Records that the operator holds `bytes`, and returns whether it may go on growing.
+    #[must_use]
+    pub fn resize(&mut self, bytes: usize, budget: &mut Budget) -> bool {
+        let before = if self.execution == budget.execution { self.bytes } else { 0 };
+        *self = Self { bytes, execution: budget.execution };
+        budget.used = budget.used - before + bytes;
+        budget.peak = budget.peak.max(budget.used);
+        let limit = budget.limits.memory;
+        bytes <= MAX_RESERVATION && (budget.used <= limit || bytes <= limit / GUARANTEED_SHARE)
+    }
+
+    /// As [`resize`](Self::resize), for state that cannot be spilled. `what` names it in the error.
+    pub fn require(&mut self, bytes: usize, budget: &mut Budget, what: &str) -> Result<()> {
+        if self.resize(bytes, budget)
+            || bytes <= budget.limits.memory.clamp(MIN_CEILING, MAX_RESERVATION)
+        {
+            return Ok(());
+        }
+        Err(SqlState::OUT_OF_MEMORY
+            .error("out of memory")
+            .with_detail(format!("The memory budget of the statement cannot hold {what}."))
+            .with_hint("Raise work_mem."))
+    }
+
+    /// Records that the operator holds nothing.
+    pub fn release(&mut self, budget: &mut Budget) {
+        let _ = self.resize(0, budget);
+    }
+}

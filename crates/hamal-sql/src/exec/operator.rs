@@ -1,0 +1,76 @@
+//! What every step of a plan does, and how one step reads from another.
+
+use super::Context;
+use crate::error::Result;
+use crate::types::Type;
+use crate::vector::Batch;
+
+/// A step of a plan. It is driven through a [`Source`].
+pub trait Operator: Send {
+    /// Begins a run: forgets the last one, which may have failed or been left half read, and
+    /// rewinds the inputs.
+    fn open(&mut self, cx: &mut Context) -> Result<()>;
+
+    /// Puts one or more rows in `out` and returns true, or returns false at the end, after which
+    /// it is not called again in this run.
+    ///
+    /// `out` arrives empty, with columns of the step's types. It belongs to the caller, so a step
+    /// that only drops rows can have its input fill the same buffer.
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool>;
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Progress {
+    Rewound,
+    Running,
+    Ended,
+}
+
+/// An operator, as its consumer sees it. It is opened by the first read, so rewinding a subtree
+/// that is then not read costs nothing.
+pub struct Source {
+    operator: Box<dyn Operator>,
+    types: Vec<Type>,
+    progress: Progress,
+}
+
+impl Source {
+    /// Wraps an operator that yields columns of `types`.
+    pub fn new(operator: Box<dyn Operator>, types: Vec<Type>) -> Self {
+        Self { operator, types, progress: Progress::Rewound }
+    }
+
+    /// The types of the columns.
+    pub fn types(&self) -> &[Type] {
+        &self.types
+    }
+
+    /// An empty batch to read into.
+    pub fn batch(&self) -> Batch {
+        Batch::new(&self.types)
+    }
+
+    /// Makes the next read begin a new run.
+    pub fn rewind(&mut self) {
+        self.progress = Progress::Rewound;
+    }
+
+    /// Replaces the rows of `out` with the next ones, and returns whether there were any. This is
+    /// where a cancelled or timed-out statement stops.
+    pub fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        out.clear();
+        // A failure ends the run too.
+        match std::mem::replace(&mut self.progress, Progress::Ended) {
+            Progress::Ended => return Ok(false),
+            Progress::Rewound => self.operator.open(cx)?,
+            Progress::Running => {}
+        }
+        cx.check_interrupt()?;
+        let found = self.operator.next(cx, out)?;
+        if found {
+            self.progress = Progress::Running;
+            cx.state.largest_batch = cx.state.largest_batch.max(out.memory());
+        }
+        Ok(found)
+    }
+}

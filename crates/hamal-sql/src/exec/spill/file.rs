@@ -1,0 +1,76 @@
+//! A temporary file of batches. It has no name, so not even a crash leaves it behind.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use crate::error::{Error, Result, SqlState};
+use crate::vector::Batch;
+
+/// Where a batch is in its file.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    offset: u64,
+    length: usize,
+    rows: usize,
+    checksum: u32,
+}
+
+pub struct SpillFile {
+    file: File,
+    length: u64,
+}
+
+impl SpillFile {
+    pub fn create(directory: Option<&Path>) -> Result<Self> {
+        let file = directory.map_or_else(tempfile::tempfile, tempfile::tempfile_in);
+        Ok(Self { file: file.map_err(|error| failure("create", &error))?, length: 0 })
+    }
+
+    /// Appends `batch`, column by column.
+    pub fn write(&mut self, batch: &Batch) -> Result<Extent> {
+        let mut bytes = Vec::with_capacity(batch.memory() + batch.rows * batch.columns.len());
+        for column in &batch.columns {
+            (0..batch.rows).for_each(|row| column.write_row(row, &mut bytes));
+        }
+        let written =
+            self.file.seek(SeekFrom::Start(self.length)).and_then(|_| self.file.write_all(&bytes));
+        written.map_err(|error| failure("write to", &error))?;
+        let extent = Extent {
+            offset: self.length,
+            length: bytes.len(),
+            rows: batch.rows,
+            checksum: crc32fast::hash(&bytes),
+        };
+        self.length += bytes.len() as u64;
+        Ok(extent)
+    }
+
+    /// Appends the rows in `extent` to `out`.
+    pub fn read(&mut self, extent: Extent, out: &mut Batch) -> Result<()> {
+        let mut bytes = vec![0; extent.length];
+        let read = self
+            .file
+            .seek(SeekFrom::Start(extent.offset))
+            .and_then(|_| self.file.read_exact(&mut bytes));
+        read.map_err(|error| failure("read from", &error))?;
+        if crc32fast::hash(&bytes) != extent.checksum {
+            return Err(SqlState::DATA_CORRUPTED.error("a temporary file is damaged"));
+        }
+        let mut rest = &bytes[..];
+        for column in &mut out.columns {
+            (0..extent.rows).try_for_each(|_| column.read_row(&mut rest))?;
+        }
+        out.rows += extent.rows;
+        Ok(())
+    }
+}
+
+fn failure(action: &str, error: &io::Error) -> Error {
+    let state = if error.kind() == io::ErrorKind::StorageFull {
+        SqlState::DISK_FULL
+    } else {
+        SqlState::IO_ERROR
+    };
+    state.error(format!("could not {action} temporary file: {error}"))
+}

@@ -1,0 +1,57 @@
+//! VALUES: rows written out in the statement.
+
+use super::{Context, Evaluator, Operator};
+use crate::error::Result;
+use crate::plan::{Expr, ExprKind};
+use crate::types::Value;
+use crate::vector::{BATCH_ROWS, Batch};
+
+/// Constants and parameters go straight to the output, as there can be a great many.
+enum Cell {
+    Constant(Value),
+    Parameter(usize),
+    Computed(Box<Evaluator>),
+}
+
+pub struct Values {
+    /// Row by row.
+    cells: Vec<Cell>,
+    rows: usize,
+    next_row: usize,
+}
+
+impl Values {
+    pub fn new(rows: &[Vec<Expr>]) -> Self {
+        let cells = rows.iter().flatten().map(|expr| match &expr.kind {
+            ExprKind::Constant(value) => Cell::Constant(value.clone()),
+            ExprKind::Parameter(index) => Cell::Parameter(*index),
+            _ => Cell::Computed(Box::new(Evaluator::new(expr))),
+        });
+        Self { cells: cells.collect(), rows: rows.len(), next_row: 0 }
+    }
+}
+
+impl Operator for Values {
+    fn open(&mut self, _: &mut Context) -> Result<()> {
+        self.next_row = 0;
+        Ok(())
+    }
+
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        let width = out.columns.len();
+        while self.next_row < self.rows && out.rows < BATCH_ROWS {
+            for (cell, column) in
+                self.cells[self.next_row * width..].iter_mut().zip(&mut out.columns)
+            {
+                match cell {
+                    Cell::Constant(value) => column.push_value(value)?,
+                    Cell::Parameter(index) => column.push_value(cx.parameter(*index)?)?,
+                    Cell::Computed(evaluator) => column.push_row(evaluator.scalar(cx)?, 0),
+                }
+            }
+            self.next_row += 1;
+            out.rows += 1;
+        }
+        Ok(out.rows > 0)
+    }
+}
