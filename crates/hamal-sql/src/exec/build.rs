@@ -25,15 +25,15 @@ use crate::stack::grow;
 use crate::vector::{Batch, Vector};
 
 /// Builds the operators of `program`. Those that are shared go into `state`.
-pub fn program(program: &Program, measured: bool, state: &mut RunState) -> Result<Source> {
+pub fn program(program: &Program, measured: bool, state: &mut RunState) -> Source {
     state.slots = program.slots.iter().map(|&ty| Vector::new(ty)).collect();
     state.ctes = (0..program.cte_count).map(|_| SharedRows::default()).collect();
     if measured {
         state.statistics = vec![StepStats::default(); program.node_count];
     }
     let mut builder = Builder { ctes: &mut state.ctes, measured, depth: 0 };
-    let subplans = program.subplans.iter().map(|plan| builder.source(plan).map(Some));
-    state.subplans = subplans.collect::<Result<_>>()?;
+    let subplans = program.subplans.iter().map(|plan| Some(builder.source(plan)));
+    state.subplans = subplans.collect();
     builder.source(&program.root)
 }
 
@@ -44,9 +44,9 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn source(&mut self, plan: &Plan) -> Result<Source> {
+    fn source(&mut self, plan: &Plan) -> Source {
         self.depth += 1;
-        let mut operator = grow(|| self.operator(plan))?;
+        let mut operator = grow(|| self.operator(plan));
         self.depth -= 1;
         if needs_guard(self.depth) {
             operator = Box::new(Guarded::new(operator));
@@ -55,83 +55,79 @@ impl Builder<'_> {
             let input = Source::new(operator, plan.types.clone());
             operator = Box::new(Measure { input, step: plan.id });
         }
-        Ok(Source::new(operator, plan.types.clone()))
+        Source::new(operator, plan.types.clone())
     }
 
-    fn operator(&mut self, plan: &Plan) -> Result<Box<dyn Operator>> {
-        Ok(match &plan.node {
+    fn operator(&mut self, plan: &Plan) -> Box<dyn Operator> {
+        match &plan.node {
             Node::Values(rows) => Box::new(Values::new(rows)),
-            Node::Scan(scan) => access::scan(scan, &plan.types)?,
-            Node::Write(write) => access::write(write, self.source(&write.input)?)?,
+            Node::Scan(scan) => access::scan(scan),
+            Node::Write(write) => access::write(write, self.source(&write.input)),
             Node::Filter { input, predicate } => {
-                Box::new(Filter::new(self.source(input)?, predicate))
+                Box::new(Filter::new(self.source(input), predicate))
             }
-            Node::Project { input, exprs } => Box::new(Project::new(self.source(input)?, exprs)),
+            Node::Project { input, exprs } => Box::new(Project::new(self.source(input), exprs)),
             Node::Expand { input, calls, ordinality } => {
-                Box::new(Expand::new(self.source(input)?, calls, *ordinality))
+                Box::new(Expand::new(self.source(input), calls, *ordinality))
             }
-            Node::HashJoin(join) => Box::new(HashJoin::on_keys(
-                join,
-                self.source(&join.left)?,
-                self.source(&join.right)?,
-            )),
+            Node::HashJoin(join) => {
+                Box::new(HashJoin::on_keys(join, self.source(&join.left), self.source(&join.right)))
+            }
             Node::NestedLoopJoin(join) => Box::new(HashJoin::nested_loop(
                 join,
-                self.source(&join.left)?,
-                self.source(&join.right)?,
+                self.source(&join.left),
+                self.source(&join.right),
             )),
-            Node::LateralJoin(join) => Box::new(LateralJoin::new(
-                join,
-                self.source(&join.left)?,
-                self.source(&join.right)?,
-            )),
-            Node::Aggregate(plan) => aggregate::operator(plan, self.source(&plan.input)?),
+            Node::LateralJoin(join) => {
+                Box::new(LateralJoin::new(join, self.source(&join.left), self.source(&join.right)))
+            }
+            Node::Aggregate(plan) => aggregate::operator(plan, self.source(&plan.input)),
             Node::Window(window) => {
-                Box::new(Window::new(window, self.source(&window.input)?, &plan.types))
+                Box::new(Window::new(window, self.source(&window.input), &plan.types))
             }
             Node::Sort { input, keys, top } => {
-                Box::new(Sort::new(self.source(input)?, keys, top.as_ref()))
+                Box::new(Sort::new(self.source(input), keys, top.as_ref()))
             }
             Node::Limit { input, count, ties } => {
-                Box::new(Limit::new(self.source(input)?, count, ties))
+                Box::new(Limit::new(self.source(input), count, ties))
             }
             Node::Distinct { input, keys, sorted } if *sorted || keys.is_empty() => {
-                Box::new(SortedDistinct::new(self.source(input)?, keys))
+                Box::new(SortedDistinct::new(self.source(input), keys))
             }
             Node::Distinct { input, keys, .. } => {
-                Box::new(HashDistinct::new(self.source(input)?, keys))
+                Box::new(HashDistinct::new(self.source(input), keys))
             }
-            Node::Append(inputs) => Box::new(Append::new(
-                inputs.iter().map(|input| self.source(input)).collect::<Result<_>>()?,
-            )),
+            Node::Append(inputs) => {
+                Box::new(Append::new(inputs.iter().map(|input| self.source(input)).collect()))
+            }
             Node::SetOperation { kind, all, left, right } => Box::new(SetOperation::new(
                 *kind,
                 *all,
-                self.source(left)?,
-                self.source(right)?,
+                self.source(left),
+                self.source(right),
                 &plan.types,
             )),
             Node::Materialize(input) => {
-                Box::new(Materialize::new(self.source(input)?, input.varies))
+                Box::new(Materialize::new(self.source(input), input.varies))
             }
             Node::With { ctes, body } => {
                 for cte in ctes {
-                    self.ctes[cte.id.0] = SharedRows::from_source(self.source(&cte.plan)?);
+                    self.ctes[cte.id.0] = SharedRows::from_source(self.source(&cte.plan));
                 }
-                Box::new(With::new(ctes, self.source(body)?))
+                Box::new(With::new(ctes, self.source(body)))
             }
             Node::CteScan(id) | Node::WorkTable(id) => Box::new(CteScan::new(*id)),
             Node::Recursive { id, anchor, step, distinct } => {
                 self.ctes[id.0] = SharedRows::work_table(&plan.types);
                 Box::new(Recursive::new(
                     *id,
-                    self.source(anchor)?,
-                    self.source(step)?,
+                    self.source(anchor),
+                    self.source(step),
                     *distinct,
                     &plan.types,
                 ))
             }
-        })
+        }
     }
 }
 

@@ -95,15 +95,12 @@ impl Executor {
     }
 
     /// Begins a run.
-    pub fn start(&mut self, limits: &Limits) -> Result<()> {
+    pub fn start(&mut self, limits: &Limits) {
         self.state.begin(limits);
         match &mut self.root {
             Some(root) => root.rewind(),
-            None => {
-                self.root = Some(build::program(&self.program, self.measured, &mut self.state)?)
-            }
+            None => self.root = Some(build::program(&self.program, self.measured, &mut self.state)),
         }
-        Ok(())
     }
 
     /// Computes the next [`batch`](Self::batch), and returns whether there was one.
