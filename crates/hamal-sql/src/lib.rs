@@ -2,5 +2,7 @@
 
 pub mod error;
 pub mod functions;
+pub mod parse;
+mod stack;
 pub mod types;
 pub mod vector;

@@ -1,0 +1,157 @@
+//! `sqlparser`'s PostgreSQL dialect, with expressions and aliases read by our own rules.
+
+use std::any::TypeId;
+use std::cell::{Cell, RefCell};
+
+use sqlparser::ast::Expr;
+use sqlparser::dialect::{Dialect, PostgreSqlDialect};
+use sqlparser::keywords::Keyword;
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::{Token, TokenWithSpan};
+
+use super::expr::{ExprParser, Precedence};
+use super::{MAX_DEPTH, MAX_TOKENS, Parsed, keywords, position, reported_position};
+use crate::error::Error;
+
+/// The dialect, and the state of parsing one statement.
+#[derive(Debug, Default)]
+pub(super) struct Postgres {
+    /// Whether reserved words are values, as `on` is in SET.
+    pub reserved_words_are_values: bool,
+    /// How many expressions enclose the one being read.
+    depth: Cell<usize>,
+    /// The deepest level that the expression being read reaches.
+    reach: Cell<usize>,
+    /// How many tokens have been read over again.
+    read_again: Cell<usize>,
+    furthest_failure: Cell<usize>,
+    refusal: RefCell<Option<Error>>,
+}
+
+impl Postgres {
+    pub fn new(tokens: &[TokenWithSpan]) -> Self {
+        let first = tokens.first().map(|first| &first.token);
+        let is_set = matches!(first, Some(Token::Word(word)) if word.keyword == Keyword::SET);
+        Self { reserved_words_are_values: is_set, ..Self::default() }
+    }
+
+    /// Reads an expression one level further in.
+    pub fn nested<T>(&self, read: impl FnOnce() -> Parsed<T>) -> Parsed<T> {
+        let depth = self.depth.get();
+        let outer_reach = self.reach.replace(depth);
+        self.depth.set(depth + 1);
+        let result = self.deepen(1).and_then(|()| crate::stack::grow(read));
+        self.depth.set(depth);
+        self.reach.set(self.reach.get().max(outer_reach));
+        result
+    }
+
+    /// Notes that what has been read of the current expression moves `levels` further down.
+    pub fn deepen(&self, levels: usize) -> Parsed<()> {
+        self.reach.set(self.reach.get() + levels);
+        if self.reach.get() > MAX_DEPTH { Err(ParserError::RecursionLimitExceeded) } else { Ok(()) }
+    }
+
+    /// Notes that `tokens` are to be read again. Nested, such readings would take exponential time.
+    pub fn count_second_reading(&self, tokens: usize) -> Parsed<()> {
+        self.read_again.set(self.read_again.get() + tokens);
+        match self.read_again.get() {
+            0..=MAX_TOKENS => Ok(()),
+            _ => Err(ParserError::RecursionLimitExceeded),
+        }
+    }
+
+    /// Ends parsing with an error that is not a syntax error. It travels as the one error that
+    /// `sqlparser` does not swallow when it backtracks.
+    pub fn refuse<T>(&self, error: Error, parser: &Parser) -> Parsed<T> {
+        self.refusal.replace(Some(error.with_position(position(parser.peek_token_ref().span))));
+        Err(ParserError::RecursionLimitExceeded)
+    }
+
+    pub fn take_refusal(&self) -> Option<Error> {
+        self.refusal.take()
+    }
+
+    /// The position of the last token at which an expression failed to parse.
+    pub fn furthest_failure(&self) -> usize {
+        self.furthest_failure.get()
+    }
+}
+
+/// The unquoted word that the parser has just taken.
+fn current_word<'p>(parser: &'p Parser) -> &'p str {
+    match &parser.get_current_token().token {
+        Token::Word(word) if word.quote_style.is_none() => &word.value,
+        _ => "",
+    }
+}
+
+macro_rules! as_in_postgres {
+    ($($method:ident($($argument:ident: $ty:ty)?),)*) => {$(
+        fn $method(&self $(, $argument: $ty)?) -> bool {
+            PostgreSqlDialect {}.$method($($argument)?)
+        }
+    )*};
+}
+
+impl Dialect for Postgres {
+    fn dialect(&self) -> TypeId {
+        TypeId::of::<PostgreSqlDialect>()
+    }
+
+    /// Reads a whole expression where `sqlparser` asks for its first operand.
+    fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
+        let result = ExprParser { parser, dialect: self }.expr(Precedence::Lowest);
+        if let Err(ParserError::ParserError(message)) = &result {
+            let at = reported_position(message).unwrap_or(usize::MAX);
+            self.furthest_failure.set(self.furthest_failure.get().max(at));
+        }
+        Some(result)
+    }
+
+    /// No operator is ever left over.
+    fn get_next_precedence(&self, _: &Parser) -> Option<Parsed<u8>> {
+        Some(Ok(0))
+    }
+
+    fn is_column_alias(&self, _: &Keyword, parser: &mut Parser) -> bool {
+        !keywords::needs_as(current_word(parser))
+    }
+
+    fn is_table_factor_alias(&self, explicit: bool, _: &Keyword, parser: &mut Parser) -> bool {
+        let word = current_word(parser);
+        !keywords::is_reserved(word) && (explicit || word != "set")
+    }
+
+    as_in_postgres! {
+        is_identifier_start(character: char),
+        is_identifier_part(character: char),
+        is_interval_qualifier(keyword: Keyword),
+        allow_extract_custom(),
+        allow_extract_single_quotes(),
+        supports_add_column_if_not_exists(),
+        supports_alter_column_type_using(),
+        supports_alter_user_as_alter_role(),
+        supports_array_typedef_with_brackets(),
+        supports_attach_partition_of(),
+        supports_comma_separated_trim(),
+        supports_comment_on(),
+        supports_create_index_with_clause(),
+        supports_create_table_like_parenthesized(),
+        supports_cte_materialization(),
+        supports_detach_partition_of(),
+        supports_empty_projections(),
+        supports_exclude_constraint(),
+        supports_filter_during_aggregation(),
+        supports_group_by_expr(),
+        supports_insert_table_alias(),
+        supports_interval_options(),
+        supports_left_associative_joins_without_parens(),
+        supports_listen_notify(),
+        supports_load_extension(),
+        supports_order_by_using_operator(),
+        supports_set_names(),
+        supports_sql_option_without_value(),
+        supports_table_inheritance_markers(),
+    }
+}
