@@ -15,7 +15,9 @@ use uuid::Uuid;
 use super::Context;
 use crate::error::{Result, SqlState};
 use crate::types::json::Json;
-use crate::types::{Array, Date, Interval, Numeric, Time, TimeZone, Timestamp, Value, check_size};
+use crate::types::{
+    Array, Date, Interval, Kind, Numeric, Time, TimeZone, Timestamp, Value, check_size,
+};
 use crate::vector::{Fixed, Vector};
 
 /// The most bytes that one call may produce over all its rows.
@@ -56,6 +58,13 @@ impl<'a> Row<'a> {
         if vector.is_null(row) { T::null() } else { Some(T::read(vector, row)) }
     }
 
+    /// Where each argument is that is not null.
+    pub(super) fn present(self) -> impl Iterator<Item = (&'a Vector, usize)> {
+        (0..self.args.len())
+            .map(move |index| self.locate(index))
+            .filter(|(vector, row)| !vector.is_null(*row))
+    }
+
     /// All the arguments, nulls too.
     pub(super) fn values(self) -> impl ExactSizeIterator<Item = Value> {
         (0..self.args.len()).map(move |index| self.get(index).unwrap_or_default())
@@ -93,6 +102,16 @@ impl<'a> Call<'a> {
     /// The session's time zone.
     pub(super) fn zone(&self) -> TimeZone {
         self.context.clock().zone.clone()
+    }
+
+    /// The zone that an argument is read in: the session's for a `timestamptz`, and otherwise UTC,
+    /// which changes nothing.
+    pub(super) fn zone_of(&self, index: usize) -> TimeZone {
+        if self.args[index].ty().kind() == Kind::TimestampTz {
+            self.zone()
+        } else {
+            TimeZone::utc()
+        }
     }
 
     /// The value of an argument, if it is the same for every row and not null.
@@ -161,7 +180,7 @@ impl<'a> Call<'a> {
 
 #[cold]
 fn has_null(row: Row<'_>) -> bool {
-    (0..row.args.len()).map(|index| row.locate(index)).any(|(vector, row)| vector.is_null(row))
+    row.present().count() < row.args.len()
 }
 
 /// A Rust type that an argument can be read as.

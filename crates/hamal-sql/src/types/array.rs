@@ -6,7 +6,7 @@ use std::str::Chars;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Clock, TimeZone, Type, Value};
+use super::{Clock, TimeZone, Type, Value, check_size};
 use crate::error::{Error, Result, SqlState};
 
 /// An array value. Its subscripts start at 1.
@@ -22,6 +22,19 @@ impl Array {
     /// An array of `items`, whose type is `element`.
     pub fn new(element: Type, items: Vec<Value>) -> Self {
         Self { element: element.unmodified(), items }
+    }
+
+    /// Gathers items, and stops once they take more memory than one value may.
+    pub(crate) fn collect(
+        element: Type,
+        items: impl Iterator<Item = Result<Value>>,
+    ) -> Result<Self> {
+        let mut bytes = 0;
+        let counted = items.map(|item| {
+            bytes += item.as_ref().map_or(0, Value::memory);
+            check_size(bytes).and(item)
+        });
+        Ok(Self::new(element, counted.collect::<Result<_>>()?))
     }
 
     pub(super) fn parse(text: &str, element: Type, clock: &Clock) -> Result<Self> {

@@ -87,6 +87,16 @@ impl Value {
         matches!(self, Self::Null)
     }
 
+    /// The bytes that the value takes, on the heap too.
+    pub fn memory(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Bytea(bytes) => bytes.len(),
+                Self::Array(array) => array.items.iter().map(Self::memory).sum(),
+                _ => self.as_str().map_or(0, str::len),
+            }
+    }
+
     /// The truth value of a `boolean`.
     pub fn as_bool(&self) -> Option<bool> {
         if let Self::Bool(value) = self { Some(*value) } else { None }

@@ -1,7 +1,10 @@
 //! Aggregates. An [`Accumulator`] keeps one state for each group, in a flat array, and takes a
 //! whole batch at a time together with the group of each row.
 
+mod collections;
 mod extremes;
+mod ordered_set;
+mod statistics;
 mod sums;
 
 use std::ops::Range;
@@ -11,7 +14,13 @@ use crate::error::Result;
 use crate::types::Clock;
 use crate::vector::{Fixed, Vector};
 
-pub(super) static FAMILIES: &[&[Definition]] = &[sums::FUNCTIONS, extremes::FUNCTIONS];
+pub(super) static FAMILIES: &[&[Definition]] = &[
+    sums::FUNCTIONS,
+    extremes::FUNCTIONS,
+    collections::FUNCTIONS,
+    statistics::FUNCTIONS,
+    ordered_set::FUNCTIONS,
+];
 
 /// The states of one aggregate call, one for each group.
 pub trait Accumulator: Send {

@@ -2,6 +2,7 @@
 //! numbers takes no memory and can be cancelled.
 
 mod series;
+mod unpack;
 
 use super::call::Output;
 use super::definition::{Body, Definition, OpenRows, Param, define};
@@ -9,7 +10,7 @@ use crate::error::Result;
 use crate::types::Value;
 use crate::vector::Vector;
 
-pub(super) static FAMILIES: &[&[Definition]] = &[series::FUNCTIONS];
+pub(super) static FAMILIES: &[&[Definition]] = &[series::FUNCTIONS, unpack::FUNCTIONS];
 
 /// The rows of one call of a set-returning function.
 pub trait RowStream: Send {

@@ -91,6 +91,12 @@ impl TimeZone {
         })
     }
 
+    /// Like [`lookup`](Self::lookup), but a bare offset such as `+02` counts eastward, as in ISO 8601.
+    pub(crate) fn lookup_or_offset(text: &str) -> Result<Self> {
+        let westward = posix_offset(text).filter(|_| text.starts_with(['+', '-']));
+        westward.map_or_else(|| Self::lookup(text), |seconds| Ok(Self::fixed(-seconds)))
+    }
+
     fn abbreviated(text: &str) -> Option<Self> {
         let (name, minutes) =
             ABBREVIATIONS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text))?;

@@ -102,6 +102,12 @@ impl<'a> Json<'a> {
     }
 }
 
+impl AsRef<str> for Json<'_> {
+    fn as_ref(&self) -> &str {
+        self.0
+    }
+}
+
 /// The values up to the end of an array or object. Keys count as values.
 #[derive(Clone)]
 struct Items<'a>(&'a str);
