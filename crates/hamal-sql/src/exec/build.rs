@@ -16,7 +16,7 @@ use super::set_operation::SetOperation;
 use super::sort::Sort;
 use super::values::Values;
 use super::window::Window;
-use super::{Context, Operator, RunState, Source, aggregate};
+use super::{Context, Operator, RunState, Sieve, Source, aggregate};
 use crate::access;
 use crate::error::Result;
 use crate::explain::StepStats;
@@ -138,5 +138,9 @@ impl Operator for Guarded<Box<dyn Operator>> {
 
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         self.enter(|operator| operator.next(cx, out))
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        self.enter(|operator| operator.sift(column, sieve))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::grouping::Grouper;
 use super::keys::Runs;
-use super::{Context, Operator, Source};
+use super::{Context, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::vector::Batch;
 
@@ -33,6 +33,10 @@ impl Operator for HashDistinct {
                 return Ok(false);
             }
         }
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        self.0.key_columns().contains(&column) && self.0.sift(column, sieve)
     }
 }
 

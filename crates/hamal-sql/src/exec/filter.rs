@@ -1,6 +1,6 @@
 //! WHERE and HAVING: drops the rows for which a predicate is not true.
 
-use super::{Context, Evaluator, Operator, Source};
+use super::{Context, Evaluator, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::plan::Expr;
 use crate::vector::Batch;
@@ -32,5 +32,9 @@ impl Operator for Filter {
             }
         }
         Ok(false)
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        self.input.sift(column, sieve)
     }
 }

@@ -9,7 +9,7 @@ use super::key_table::{ABSENT, KeyTable};
 use super::keys::{Keys, types_of};
 use super::memory::Reservation;
 use super::spill::Partitions;
-use super::{Context, Source, Spool, SpoolCursor};
+use super::{Context, Sieve, Source, Spool, SpoolCursor};
 use crate::error::Result;
 use crate::vector::Batch;
 
@@ -54,6 +54,16 @@ impl Grouper {
         self.table.clear();
         (self.current, self.overflow) = (None, None);
         self.waiting.clear();
+    }
+
+    /// The input's columns that are grouped by.
+    pub fn key_columns(&self) -> &[usize] {
+        &self.key_columns
+    }
+
+    /// Offers a sieve for one of those.
+    pub fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        self.input.sift(column, sieve)
     }
 
     /// The keys of this round's groups, by their numbers.

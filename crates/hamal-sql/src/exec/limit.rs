@@ -20,6 +20,11 @@ impl RowLimit {
         }
     }
 
+    /// Whether the plan sets no limit.
+    pub fn is_absent(&self) -> bool {
+        self.limit.is_none()
+    }
+
     /// The rows that are skipped or yielded; `u64::MAX` if there is no limit.
     pub fn rows_needed(&mut self, cx: &mut Context) -> Result<u64> {
         let (offset, limit) = self.evaluate(cx)?;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Context, Operator, Source};
+use super::{Context, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::vector::Batch;
 
@@ -26,5 +26,9 @@ impl Operator for Measure {
         statistics.elapsed += start.elapsed();
         statistics.rows += out.rows as u64;
         Ok(found)
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        self.input.sift(column, sieve)
     }
 }

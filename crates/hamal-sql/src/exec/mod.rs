@@ -38,6 +38,7 @@ mod operator;
 mod project;
 mod recursive;
 mod set_operation;
+mod sieve;
 mod sort;
 mod spill;
 mod values;
@@ -50,6 +51,7 @@ pub use eval::Evaluator;
 pub use limit::RowLimit;
 pub use memory::Limits;
 pub use operator::{Operator, Source};
+pub use sieve::{KeySet, Sieve};
 pub use spill::{Sorter, Spool, SpoolCursor};
 
 use crate::access::Store;

@@ -1,6 +1,6 @@
 //! What every step of a plan does, and how one step reads from another.
 
-use super::Context;
+use super::{Context, Sieve};
 use crate::error::Result;
 use crate::types::Type;
 use crate::vector::Batch;
@@ -17,6 +17,13 @@ pub trait Operator: Send {
     /// `out` arrives empty, with columns of the step's types. It belongs to the caller, so a step
     /// that only drops rows can have its input fill the same buffer.
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool>;
+
+    /// Offers that rows need not be yielded unless their integer `column` passes `sieve`. A step
+    /// hands the offer to its input if dropping rows there changes no other row. Returns whether a
+    /// scan took it.
+    fn sift(&mut self, _column: usize, _sieve: &Sieve) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,6 +55,11 @@ impl Source {
     /// An empty batch to read into.
     pub fn batch(&self) -> Batch {
         Batch::new(&self.types)
+    }
+
+    /// See [`Operator::sift`].
+    pub fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        self.operator.sift(column, sieve)
     }
 
     /// Makes the next read begin a new run.

@@ -1,6 +1,6 @@
 //! Computed columns: in place of the input's, or after them.
 
-use super::{Context, Evaluator, Operator, Source};
+use super::{Context, Evaluator, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::plan::{Expr, ExprKind};
 use crate::vector::{Batch, Vector};
@@ -50,6 +50,11 @@ impl Operator for Project {
         }
         out.rows = self.batch.rows;
         Ok(true)
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        let moved = self.moved.iter().find(|&&(position, _)| position == column);
+        moved.is_some_and(|&(_, column)| self.input.sift(column, sieve))
     }
 }
 
@@ -107,5 +112,9 @@ impl Operator for Extend {
         let found = self.fill(cx, out);
         out.columns.append(&mut self.added);
         found
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        column < self.input.types().len() && self.input.sift(column, sieve)
     }
 }

@@ -11,7 +11,7 @@ use self::call::Call;
 use self::grouping_sets::GroupingSets;
 use super::grouping::Grouper;
 use super::project::Extend;
-use super::{Context, Operator, Source};
+use super::{Context, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::plan::Aggregate;
 use crate::vector::{BATCH_ROWS, Batch};
@@ -128,5 +128,11 @@ impl Operator for Grouped {
         out.rows = groups.len();
         self.next_group = groups.end;
         Ok(true)
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        let key =
+            self.grouper.key_columns().get(column).copied().filter(|_| self.empty_sets.is_none());
+        key.is_some_and(|column| self.grouper.sift(column, sieve))
     }
 }

@@ -13,8 +13,9 @@ use crate::exec::keys::Keys;
 use crate::exec::memory::Reservation;
 use crate::exec::project::Extend;
 use crate::exec::spill::Partitions;
-use crate::exec::{Context, Operator, Source, Spool, SpoolCursor};
+use crate::exec::{Context, Operator, Sieve, Source, Spool, SpoolCursor};
 use crate::plan::{self, Expr, JoinKey, JoinKind};
+use crate::types::Layout;
 use crate::vector::{BATCH_ROWS, Batch};
 
 /// Rows that are still together after this many splits are taken to share a key.
@@ -89,6 +90,8 @@ pub struct HashJoin {
     /// The execution in which `table` was filled with the whole right input.
     filled_in: u64,
     memory: Reservation,
+    /// Right columns whose values are published to scans on the left.
+    sieves: Vec<(usize, Sieve)>,
     probe: Probe,
     phase: Phase,
     /// Whether `table` is the first, and whether it is the last, for the current left rows.
@@ -100,14 +103,14 @@ pub struct HashJoin {
 
 impl HashJoin {
     pub fn on_keys(join: &plan::HashJoin, left: Source, right: Source) -> Self {
-        Self::new(
-            join.kind,
-            [left, right],
-            join.right.varies,
-            &join.keys,
-            join.condition.as_ref(),
-            &join.output,
-        )
+        let (condition, varies) = (join.condition.as_ref(), join.right.varies);
+        let mut operator =
+            Self::new(join.kind, [left, right], varies, &join.keys, condition, &join.output);
+        // Steps on the left may keep their rows across rewinds, so the keys must not change.
+        if !varies && !keeps_unmatched_left(join.kind) {
+            operator.offer_sieves(&join.keys);
+        }
+        operator
     }
 
     pub fn nested_loop(join: &plan::NestedLoopJoin, left: Source, right: Source) -> Self {
@@ -152,11 +155,23 @@ impl HashJoin {
             right_varies,
             filled_in: 0,
             memory: Reservation::default(),
+            sieves: Vec::new(),
             phase: Phase::Load,
             first_table: true,
             last_table: true,
             level: 0,
             tasks: Vec::new(),
+        }
+    }
+
+    fn offer_sieves(&mut self, keys: &[JoinKey]) {
+        for (position, key) in keys.iter().enumerate() {
+            if key.left.ty.layout() == Layout::Int && !key.nulls_match {
+                let sieve = Sieve::default();
+                if self.left.input.sift(self.probe.rules.left_keys[position], &sieve) {
+                    self.sieves.push((self.table.key_columns()[position], sieve));
+                }
+            }
         }
     }
 
@@ -178,6 +193,11 @@ impl HashJoin {
     fn load(&mut self, cx: &mut Context) -> Result<bool> {
         self.last_table = self.fill_table(cx)?;
         let only_table = self.first_table && self.last_table;
+        if self.level == 0 && self.first_table {
+            for (column, sieve) in &self.sieves {
+                sieve.publish(only_table.then(|| &self.table.rows.columns[*column]));
+            }
+        }
         if !only_table {
             if self.first_table && self.level < MAX_LEVEL && !self.table.key_columns().is_empty() {
                 self.partition(cx)?;
@@ -280,5 +300,14 @@ impl Operator for HashJoin {
             }
         }
         Ok(true)
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        // Where this join pads a side with nulls instead, the join above drops those rows too.
+        let Rules { left_width, output, .. } = &self.probe.rules;
+        match output[column].checked_sub(*left_width) {
+            None => self.left.input.sift(output[column], sieve),
+            Some(column) => self.right.input.sift(column, sieve),
+        }
     }
 }

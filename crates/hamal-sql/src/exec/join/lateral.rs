@@ -3,7 +3,7 @@
 use super::keeps_unmatched_left;
 use crate::error::Result;
 use crate::exec::eval::Bindings;
-use crate::exec::{Context, Operator, RowLimit, Source};
+use crate::exec::{Context, Operator, RowLimit, Sieve, Source};
 use crate::plan::{self, JoinKind};
 use crate::vector::{BATCH_ROWS, Batch};
 
@@ -102,5 +102,10 @@ impl Operator for LateralJoin {
         }
         out.rows = self.left_rows.len();
         Ok(out.rows > 0)
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        let source = self.output[column];
+        self.top.is_absent() && source < self.left.types().len() && self.left.sift(source, sieve)
     }
 }
