@@ -30,6 +30,12 @@ pub trait Accumulator: Send {
     /// Takes in rows. Each argument has a value for every row: none is a constant.
     fn update(&mut self, groups: Groups<'_>, args: &[&Vector], clock: &Clock) -> Result<()>;
 
+    /// Takes rows back out of group 0, as a window's frame leaves them behind. If that cannot be
+    /// done exactly, it changes nothing and gives `false`.
+    fn retract(&mut self, _rows: Range<usize>, _args: &[&Vector]) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Appends the results of some groups to `out`, which has the result's type. The states stay as
     /// they are, so that a window's frame can go on growing.
     fn finish(&mut self, groups: Range<usize>, out: &mut Vector) -> Result<()>;
@@ -102,6 +108,11 @@ struct Input<'a> {
 /// What a built-in aggregate keeps for one group.
 trait State: Default + Send + 'static {
     fn update(states: &mut [Self], input: Input<'_>) -> Result<()>;
+
+    /// See [`Accumulator::retract`].
+    fn retract(&mut self, _rows: Range<usize>, _args: &[&Vector]) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 /// Appends a group's result. Aggregates that differ only in this step share their state.
@@ -124,6 +135,10 @@ impl<S: State> Accumulator for States<S> {
 
     fn update(&mut self, groups: Groups<'_>, args: &[&Vector], clock: &Clock) -> Result<()> {
         S::update(&mut self.states, Input { groups, args, clock, heap_bytes: &mut self.heap_bytes })
+    }
+
+    fn retract(&mut self, rows: Range<usize>, args: &[&Vector]) -> Result<bool> {
+        self.states[0].retract(rows, args)
     }
 
     fn finish(&mut self, groups: Range<usize>, out: &mut Vector) -> Result<()> {

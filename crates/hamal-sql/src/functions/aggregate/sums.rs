@@ -1,13 +1,15 @@
 //! `count`, `sum` and `avg`.
 
+use std::ops::Range;
+
 use super::{Groups, Input, State, accumulate, aggregate};
 use crate::error::Result;
 use crate::functions::call::Output;
 use crate::functions::definition::*;
 use crate::functions::scalar::integer::fit;
 use crate::types::numeric::Wide;
-use crate::types::{Interval, Kind, Numeric, float};
-use crate::vector::Vector;
+use crate::types::{Interval, Kind, Modifier, Numeric, Type, float};
+use crate::vector::{Fixed, Vector};
 
 pub(super) static FUNCTIONS: &[Definition] = &[
     aggregate("count", &[ANY], INT8, || accumulate(|count: &Count, out| count.0.append_to(out)))
@@ -49,6 +51,11 @@ impl State for Count {
             }),
         }
     }
+
+    fn retract(&mut self, rows: Range<usize>, args: &[&Vector]) -> Result<bool> {
+        self.0 -= rows.filter(|&row| !args.first().is_some_and(|arg| arg.is_null(row))).count();
+        Ok(true)
+    }
 }
 
 #[derive(Default)]
@@ -57,27 +64,92 @@ struct Sum<T> {
     count: i64,
 }
 
-macro_rules! sums {
-    ($($total:ty: |$sum:ident, $value:ident: $input:ty| $add:expr;)*) => {$(
-        impl State for Sum<$total> {
-            fn update(states: &mut [Self], input: Input<'_>) -> Result<()> {
-                input.groups.each_value(states, input.args[0], |state, $value: $input| {
-                    let $sum = state.total;
-                    state.total = $add;
-                    state.count += 1;
-                    Ok(())
-                })
-            }
-        }
-    )*};
+/// A running total, which may be wider than the values that it adds up.
+trait Total: Copy + Default + Send + 'static {
+    type Value: Fixed;
+
+    fn add(self, value: Self::Value) -> Result<Self>;
+
+    /// The total without a value of type `ty`, if it is just as though that had never been added.
+    fn subtract(self, _value: Self::Value, _ty: Type) -> Option<Self> {
+        None
+    }
 }
 
-sums! {
-    i128: |sum, value: i64| sum + i128::from(value);
-    Numeric: |sum, value: Numeric| sum.plus(value)?;
-    f32: |sum, value: f64| add_floats(sum.into(), value, (sum + value as f32).into())? as f32;
-    f64: |sum, value: f64| add_floats(sum, value, sum + value)?;
-    Interval: |sum, value: Interval| sum.plus(value)?;
+impl<T: Total> State for Sum<T> {
+    fn update(states: &mut [Self], input: Input<'_>) -> Result<()> {
+        input.groups.each_value(states, input.args[0], |sum, value| {
+            *sum = Self { total: sum.total.add(value)?, count: sum.count + 1 };
+            Ok(())
+        })
+    }
+
+    fn retract(&mut self, rows: Range<usize>, args: &[&Vector]) -> Result<bool> {
+        let values = args[0];
+        let mut rows = rows.filter(|&row| !values.is_null(row));
+        let rest = rows.try_fold(Self { ..*self }, |sum, row| {
+            Some(Self {
+                total: sum.total.subtract(values.values()[row], values.ty())?,
+                count: sum.count - 1,
+            })
+        });
+        Ok(rest.map(|rest| *self = rest).is_some())
+    }
+}
+
+impl Total for i128 {
+    type Value = i64;
+
+    #[inline]
+    fn add(self, value: i64) -> Result<Self> {
+        Ok(self + Self::from(value))
+    }
+
+    fn subtract(self, value: i64, _: Type) -> Option<Self> {
+        Some(self - Self::from(value))
+    }
+}
+
+impl Total for Numeric {
+    type Value = Self;
+
+    #[inline]
+    fn add(self, value: Self) -> Result<Self> {
+        self.plus(value)
+    }
+
+    /// A sum keeps the largest scale that it has seen, so all its values must have the same one. And
+    /// they must leave room in 38 digits, so that the sum was never rounded.
+    fn subtract(self, value: Self, ty: Type) -> Option<Self> {
+        let exact =
+            matches!(ty.modifier(), Modifier::Digits { precision: ..=28, .. }) && self.is_finite();
+        self.minus(value).ok().filter(|_| exact)
+    }
+}
+
+impl Total for f32 {
+    type Value = f64;
+
+    fn add(self, value: f64) -> Result<Self> {
+        Ok(add_floats(self.into(), value, (self + value as f32).into())? as f32)
+    }
+}
+
+impl Total for f64 {
+    type Value = Self;
+
+    #[inline]
+    fn add(self, value: Self) -> Result<Self> {
+        add_floats(self, value, self + value)
+    }
+}
+
+impl Total for Interval {
+    type Value = Self;
+
+    fn add(self, value: Self) -> Result<Self> {
+        self.plus(value)
+    }
 }
 
 #[inline]
