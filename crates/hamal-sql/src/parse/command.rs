@@ -105,13 +105,17 @@ fn string(parser: &mut Parser) -> Parsed<String> {
 }
 
 fn at_plannable(parser: &Parser) -> bool {
-    matches!(word(parser, 0), "select" | "with" | "values" | "table" | "insert" | "update" | "delete")
-        || parser.peek_token_ref().token == Token::LParen
+    matches!(
+        word(parser, 0),
+        "select" | "with" | "values" | "table" | "insert" | "update" | "delete"
+    ) || parser.peek_token_ref().token == Token::LParen
 }
 
 fn plannable(parser: &mut Parser) -> Parsed<Box<ast::Statement>> {
     Ok(Box::new(match word(parser, 0) {
-        "insert" | "update" | "delete" | "merge" | "create" | "execute" => parser.parse_statement()?,
+        "insert" | "update" | "delete" | "merge" | "create" | "execute" => {
+            parser.parse_statement()?
+        }
         _ => ast::Statement::Query(parser.parse_query()?),
     }))
 }
@@ -121,7 +125,9 @@ fn explain(parser: &mut Parser) -> Parsed<Explain> {
     let mut options = Vec::new();
     let listed = !matches!(word(parser, 1), "" | "select" | "with" | "values" | "table");
     if listed && parser.peek_token_ref().token == Token::LParen {
-        options.extend(option_list(parser)?.into_iter().map(|(name, mut values)| (name, values.pop())));
+        options.extend(
+            option_list(parser)?.into_iter().map(|(name, mut values)| (name, values.pop())),
+        );
     } else {
         while matches!(word(parser, 0), "analyze" | "analyse" | "verbose") {
             options.push((parser.parse_identifier()?, None));
@@ -140,9 +146,8 @@ fn option_list(parser: &mut Parser) -> Parsed<Vec<(Ident, Vec<String>)>> {
             let name = parser.parse_identifier()?;
             let values = match parser.peek_token_ref().token {
                 Token::Comma | Token::RParen => Vec::new(),
-                Token::LParen => {
-                    parser.parse_parenthesized(|parser| parser.parse_comma_separated(option_value))?
-                }
+                Token::LParen => parser
+                    .parse_parenthesized(|parser| parser.parse_comma_separated(option_value))?,
                 _ => vec![option_value(parser)?],
             };
             Ok((name, values))

@@ -120,7 +120,10 @@ impl ExprParser<'_, '_> {
             Precedence::Membership => self.membership(Box::new(left)),
             Precedence::AtTimeZone => {
                 self.parser.expect_keywords(&[Keyword::AT, Keyword::TIME, Keyword::ZONE])?;
-                Ok(Expr::AtTimeZone { timestamp: Box::new(left), time_zone: self.boxed(precedence)? })
+                Ok(Expr::AtTimeZone {
+                    timestamp: Box::new(left),
+                    time_zone: self.boxed(precedence)?,
+                })
             }
             Precedence::Collate => {
                 self.parser.advance_token();

@@ -8,9 +8,26 @@ use sqlparser::keywords::{ALL_KEYWORDS, ALL_KEYWORDS_INDEX, Keyword};
 
 /// Keywords of other dialects that `sqlparser` acts on in every dialect. Here they are names.
 const FOREIGN: &[&str] = &[
-    "anti", "apply", "asof", "connect_by_root", "distribute", "match_recognize", "minus", "output",
-    "pivot", "prewhere", "qualify", "respect", "sample", "semi", "separator", "settings", "sort",
-    "straight_join", "top", "unpivot",
+    "anti",
+    "apply",
+    "asof",
+    "connect_by_root",
+    "distribute",
+    "match_recognize",
+    "minus",
+    "output",
+    "pivot",
+    "prewhere",
+    "qualify",
+    "respect",
+    "sample",
+    "semi",
+    "separator",
+    "settings",
+    "sort",
+    "straight_join",
+    "top",
+    "unpivot",
 ];
 
 /// What `sqlparser` calls a word, which is in lower case.

@@ -168,7 +168,8 @@ impl<'a> Lexer<'a> {
 
     fn dollar_string(&mut self) -> Kind {
         let rest = self.rest();
-        let tag = rest[1..].iter().take_while(|&&byte| byte != b'$' && continues_word(byte)).count();
+        let tag =
+            rest[1..].iter().take_while(|&&byte| byte != b'$' && continues_word(byte)).count();
         if self.peek(tag + 1) != b'$' {
             return self.take(1, Kind::Invalid);
         }
@@ -204,7 +205,8 @@ impl<'a> Lexer<'a> {
     fn operator(&mut self) -> Kind {
         // No operator is longer, and the bound keeps a long run of signs from being quadratic.
         const LONGEST: usize = 64;
-        let comment_at = |at| matches!((self.peek(at), self.peek(at + 1)), (b'-', b'-') | (b'/', b'*'));
+        let comment_at =
+            |at| matches!((self.peek(at), self.peek(at + 1)), (b'-', b'-') | (b'/', b'*'));
         let mut length = 1;
         while length < LONGEST && is_operator(self.peek(length)) && !comment_at(length) {
             length += 1;

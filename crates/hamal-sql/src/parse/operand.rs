@@ -149,8 +149,9 @@ impl ExprParser<'_, '_> {
             "overlay" if call => self.after_keyword(|this| this.parser.parse_overlay_expr()),
             "trim" if call => self.after_keyword(|this| this.parser.parse_trim_expr()),
             "position" if call => self.after_keyword(Self::position),
-            "exists" if call => self
-                .after_keyword(|this| Ok(Expr::Exists { subquery: this.subquery()?, negated: false })),
+            "exists" if call => self.after_keyword(|this| {
+                Ok(Expr::Exists { subquery: this.subquery()?, negated: false })
+            }),
             "current_date" | "current_time" | "current_timestamp" | "localtime"
             | "localtimestamp" | "current_catalog" | "current_role" | "current_schema"
             | "current_user" | "session_user" | "user" => {
@@ -276,7 +277,8 @@ impl ExprParser<'_, '_> {
     fn interval(&mut self) -> Parsed<Expr> {
         self.parser.advance_token();
         let value = Box::new(Expr::Value(self.literal()?));
-        let is_field = |word| matches!(word, "year" | "month" | "day" | "hour" | "minute" | "second");
+        let is_field =
+            |word| matches!(word, "year" | "month" | "day" | "hour" | "minute" | "second");
         let leading_field =
             is_field(self.word(0)).then(|| self.parser.parse_date_time_field()).transpose()?;
         let last_field = (leading_field.is_some() && self.take_word("to"))

@@ -21,7 +21,10 @@ pub(crate) const CONFLICT_EXPRESSION_QUOTE: char = '[';
 
 pub(super) fn respell(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     let concerned = |token: &TokenWithSpan| {
-        matches!(keyword(token), Keyword::FOR | Keyword::FETCH | Keyword::EXCLUDE | Keyword::CONFLICT)
+        matches!(
+            keyword(token),
+            Keyword::FOR | Keyword::FETCH | Keyword::EXCLUDE | Keyword::CONFLICT
+        )
     };
     if !tokens.iter().any(concerned) {
         return tokens;

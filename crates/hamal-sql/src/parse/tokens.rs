@@ -51,10 +51,13 @@ impl Tokens {
             let message = format!("statement has more than {MAX_TOKENS} tokens");
             (SqlState::PROGRAM_LIMIT_EXCEEDED, message)
         } else if self.combinations > MAX_COMBINATIONS {
-            let message = format!("statement has more than {MAX_COMBINATIONS} joins and set operations");
+            let message =
+                format!("statement has more than {MAX_COMBINATIONS} joins and set operations");
             (SqlState::STATEMENT_TOO_COMPLEX, message)
         } else if self.dimensions > MAX_DIMENSIONS {
-            let message = format!("number of array dimensions exceeds the maximum allowed ({MAX_DIMENSIONS})");
+            let message = format!(
+                "number of array dimensions exceeds the maximum allowed ({MAX_DIMENSIONS})"
+            );
             (SqlState::PROGRAM_LIMIT_EXCEEDED, message)
         } else {
             return Ok(());

@@ -93,6 +93,15 @@ impl Expr {
         std::mem::replace(self, Self::null(self.ty))
     }
 
+    /// Gives each column that it reads another number.
+    pub fn renumber(&mut self, mut new: impl FnMut(usize) -> usize) {
+        self.rewrite(&mut |expr| {
+            if let ExprKind::Column(column) = &mut expr.kind {
+                *column = new(*column);
+            }
+        });
+    }
+
     /// Replaces each slot of `bindings` by the value that it is bound to.
     pub fn inline_slots(&mut self, bindings: &[Binding]) {
         self.rewrite(&mut |expr| {

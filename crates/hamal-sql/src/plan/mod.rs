@@ -34,7 +34,9 @@ pub use aggregate::{Aggregate, AggregateCall};
 pub use expr::{Binding, Case, Expr, ExprKind, Slot, Subquery, SubqueryKind};
 pub use join::{HashJoin, JoinKey, JoinKind, LateralJoin, NestedLoopJoin};
 pub use scan::{Access, Direction, IndexAccess, KeyRange, LockWait, RowLock, Scan, ScanColumn};
-pub use window::{Frame, FrameBound, FrameExclusion, FrameUnit, Window, WindowCall, WindowFunction};
+pub use window::{
+    Frame, FrameBound, FrameExclusion, FrameUnit, Window, WindowCall, WindowFunction,
+};
 pub use write::{ConflictAction, ConflictUpdate, OnConflict, Write, WriteKind};
 
 use crate::catalog::Table;

@@ -1,0 +1,277 @@
+//! Function calls: telling their kinds apart, and binding the scalar and set-returning ones.
+
+use std::rc::Rc;
+
+use sqlparser::ast::{
+    self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments,
+};
+
+use super::compare::row_fields;
+use super::expr::{Operand, text};
+use super::logical::{ColumnId, Logical};
+use super::names::{Placed, bare};
+use super::{Binder, IdSet, object_name, refuse_foreign};
+use crate::error::{Error, Result, SqlState};
+use crate::functions::{Function, FunctionKind};
+use crate::plan::{Expr, SetCall};
+use crate::types::Type;
+
+/// The most arguments of a function, as in PostgreSQL.
+const MAX_ARGUMENTS: usize = 100;
+
+/// The parts of a call.
+pub(super) struct CallSyntax<'e> {
+    pub name: &'e str,
+    pub args: Vec<&'e ast::Expr>,
+    /// `name(*)`.
+    pub star: bool,
+    /// `name(table.*)`.
+    pub whole_row: Option<&'e ast::ObjectName>,
+    pub distinct: bool,
+    pub order_by: &'e [ast::OrderByExpr],
+    pub within_group: &'e [ast::OrderByExpr],
+    pub filter: Option<&'e ast::Expr>,
+}
+
+impl<'e> CallSyntax<'e> {
+    pub fn of(name: &'e str, args: Vec<&'e ast::Expr>) -> Self {
+        let (order_by, within_group) = Default::default();
+        Self {
+            name,
+            args,
+            star: false,
+            whole_row: None,
+            distinct: false,
+            order_by,
+            within_group,
+            filter: None,
+        }
+    }
+
+    /// A call with nothing but arguments.
+    pub fn plain(name: &'e ast::ObjectName, args: &'e [FunctionArg]) -> Result<Self> {
+        let name = match object_name(name)? {
+            (None | Some("pg_catalog" | "public"), name) => name,
+            (Some(schema), name) => {
+                let message = format!("function {schema}.{name} does not exist");
+                return Err(SqlState::UNDEFINED_FUNCTION.error(message));
+            }
+        };
+        let mut call = Self::of(name, Vec::with_capacity(args.len()));
+        for arg in args {
+            match arg {
+                FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) => call.args.push(arg),
+                FunctionArg::Unnamed(FunctionArgExpr::Wildcard) if args.len() == 1 => {
+                    call.star = true
+                }
+                FunctionArg::Unnamed(FunctionArgExpr::QualifiedWildcard(name))
+                    if args.len() == 1 =>
+                {
+                    call.whole_row = Some(name);
+                }
+                FunctionArg::Unnamed(_) => refuse_foreign(true, "the arguments of a function")?,
+                _ => return Err(Error::unsupported("a named argument")),
+            }
+        }
+        Ok(call)
+    }
+
+    fn new(function: &'e ast::Function) -> Result<Self> {
+        refuse_foreign(function.null_treatment.is_some(), "a function call")?;
+        let FunctionArguments::List(list) = &function.args else {
+            return Self::plain(&function.name, &[]);
+        };
+        let order_by = match &list.clauses[..] {
+            [] => &[],
+            [FunctionArgumentClause::OrderBy(order_by)] => &order_by[..],
+            _ => return Err(SqlState::SYNTAX_ERROR.error("syntax error in a function call")),
+        };
+        Ok(Self {
+            distinct: list.duplicate_treatment == Some(ast::DuplicateTreatment::Distinct),
+            order_by,
+            within_group: &function.within_group,
+            filter: function.filter.as_deref(),
+            ..Self::plain(&function.name, &list.args)?
+        })
+    }
+
+    /// Refuses the parts that only an aggregate can have.
+    pub fn refuse_aggregate_syntax(&self) -> Result<()> {
+        let part = match self {
+            Self { star: true, .. } => &format!("{}(*)", self.name),
+            Self { distinct: true, .. } => "DISTINCT",
+            Self { within_group: [_, ..], .. } => "WITHIN GROUP",
+            Self { order_by: [_, ..], .. } => "ORDER BY",
+            Self { filter: Some(_), .. } => "FILTER",
+            _ => return Ok(()),
+        };
+        let message = format!("{part} specified, but {} is not an aggregate function", self.name);
+        Err(SqlState::WRONG_OBJECT_TYPE.error(message))
+    }
+}
+
+/// A set-returning call in a select list.
+pub(super) struct PendingSetCall {
+    pub column: ColumnId,
+    pub call: SetCall,
+}
+
+impl Binder<'_> {
+    pub(super) fn function(&mut self, function: &ast::Function) -> Result<Expr> {
+        if let FunctionArguments::Subquery(query) = &function.args {
+            return self.array_subquery(query);
+        }
+        let call = CallSyntax::new(function)?;
+        if let Some(window) = &function.over {
+            return self.window_call(&call, window);
+        }
+        let kind = self.environment.functions.kind(call.name);
+        if matches!(kind, Some(FunctionKind::Aggregate | FunctionKind::OrderedSet)) {
+            return self.aggregate(&call);
+        }
+        if super::window::is_window_function(call.name) {
+            let message = format!("window function {} requires an OVER clause", call.name);
+            return Err(SqlState::WRONG_OBJECT_TYPE.error(message));
+        }
+        let bound = self.plain_call(&call)?;
+        call.refuse_aggregate_syntax()?;
+        Ok(bound)
+    }
+
+    pub(super) fn plain_call(&mut self, call: &CallSyntax) -> Result<Expr> {
+        match (call.name, &call.args[..]) {
+            ("coalesce", args) => return self.coalesce(args),
+            ("nullif", args) => return self.null_if(args),
+            ("grouping", args) => return self.grouping_call(args),
+            ("pg_typeof", [arg]) => return Ok(text(self.expr(arg)?.ty.unmodified().to_string())),
+            ("current_timestamp" | "localtimestamp" | "localtime", [digits]) => {
+                let digits = self.expr(digits)?.as_constant().and_then(|digits| digits.as_i64());
+                let now = self.builtin(call.name, Vec::new())?;
+                let ty = now.ty.with_modifiers(&[digits.unwrap_or(-1)])?;
+                return self.cast(now, ty);
+            }
+            _ => {}
+        }
+        let mut args = self.call_operands(call)?;
+        match (call.name, &args[..]) {
+            ("row", _) => self.record_text(args.into_iter().map(|field| field.expr).collect()),
+            ("row_to_json", [json]) if json.expr.ty == Type::JSON => Ok(args.remove(0).expr),
+            (name, [_]) if self.environment.functions.kind(name).is_none() => {
+                match Type::from_name(name, &[]) {
+                    // `date(x)` is `x::date`.
+                    Ok(ty) => self.cast(args.remove(0).expr, ty),
+                    Err(_) => self.builtin(name, args),
+                }
+            }
+            (name, _) => self.builtin(name, args),
+        }
+    }
+
+    /// Binds a call's arguments. The functions that make JSON get a row as an object.
+    pub(super) fn call_operands<'e>(&mut self, call: &CallSyntax<'e>) -> Result<Vec<Operand<'e>>> {
+        if call.args.len() > MAX_ARGUMENTS && !matches!(call.name, "greatest" | "least" | "row") {
+            let message = format!("cannot pass more than {MAX_ARGUMENTS} arguments to a function");
+            return Err(SqlState::TOO_MANY_ARGUMENTS.error(message));
+        }
+        let makes_json = call.name.contains("json");
+        if let Some(name) = call.whole_row {
+            let fields = self.qualified_star(name)?;
+            return match call.name {
+                "row" => Ok(fields.into_iter().map(|(_, field)| field.into()).collect()),
+                _ => Ok(vec![self.record_argument(fields, makes_json)?.into()]),
+            };
+        }
+        let operand = |arg: &&'e ast::Expr| match self.record_fields(arg)? {
+            Some(fields) => Ok(self.record_argument(fields, makes_json)?.into()),
+            None => self.operand(arg),
+        };
+        call.args.iter().map(operand).collect()
+    }
+
+    fn record_argument(&mut self, fields: Vec<(Rc<str>, Expr)>, as_json: bool) -> Result<Expr> {
+        if !as_json {
+            return self.record_text(fields.into_iter().map(|(_, field)| field).collect());
+        }
+        let mut pairs = Vec::with_capacity(2 * fields.len());
+        for (name, field) in fields {
+            pairs.extend([text(&*name).into(), self.settle(field)?.into()]);
+        }
+        self.builtin("row_to_json", pairs)
+    }
+
+    /// The named fields of a row constructor or of a reference to a whole row, if it is one.
+    pub(super) fn record_fields(
+        &mut self,
+        syntax: &ast::Expr,
+    ) -> Result<Option<Vec<(Rc<str>, Expr)>>> {
+        match bare(syntax) {
+            ast::Expr::QualifiedWildcard(name, _) => self.qualified_star(name).map(Some),
+            ast::Expr::Identifier(name)
+                if matches!(self.find_column(&name.value), Ok(None))
+                    && self.find_relation(None, &name.value).is_ok() =>
+            {
+                self.whole_row(None, &name.value, name.position()).map(Some)
+            }
+            _ => {
+                let Some(fields) = row_fields(syntax) else { return Ok(None) };
+                let field = |(field, number)| Ok((format!("f{number}").into(), self.expr(field)?));
+                fields.into_iter().zip(1..).map(field).collect::<Result<_>>().map(Some)
+            }
+        }
+    }
+
+    /// Chooses among the functions of a name, and converts the operands for it.
+    pub(super) fn resolve(
+        &mut self,
+        name: &str,
+        operands: Vec<Operand>,
+    ) -> Result<(Function, Vec<Expr>)> {
+        let types: Vec<Type> = operands.iter().map(|operand| operand.expr.ty).collect();
+        let resolved = self.environment.functions.resolve(name, &types)?;
+        Ok((resolved.function, self.arguments(operands, &resolved.arguments)?))
+    }
+
+    /// Calls a scalar or set-returning function by name.
+    pub(super) fn builtin(&mut self, name: &str, operands: Vec<Operand>) -> Result<Expr> {
+        match self.resolve(name, operands)? {
+            (Function::Scalar(function), args) => Ok(Expr::call(function, args)),
+            (Function::Table(function), args) => self.set_call(SetCall { function, args }),
+            (Function::Aggregate(_), _) => Err(Error::internal(format!("{name} is an aggregate"))),
+        }
+    }
+
+    fn set_call(&mut self, call: SetCall) -> Result<Expr> {
+        if !self.level.clause.sets {
+            let message =
+                format!("set-returning functions are not allowed in {}", self.level.clause.name);
+            return Err(SqlState::FEATURE_NOT_SUPPORTED.error(message));
+        }
+        let [(_, ty)] = call.function.columns()[..] else {
+            let name = call.function.name();
+            return Err(Error::unsupported(format_args!("{name} outside FROM"))
+                .with_hint("It returns several columns. Call it in FROM, as a lateral item."));
+        };
+        let column = match self.level.set_calls.iter().find(|pending| pending.call == call) {
+            Some(same) => same.column,
+            None => {
+                let column = self.arena.new_column(ty);
+                self.level.set_calls.push(PendingSetCall { column, call });
+                column
+            }
+        };
+        Ok(self.arena.column(column))
+    }
+}
+
+/// Runs set-returning calls above a plan: side by side, except that one runs after those that
+/// it reads.
+pub(super) fn expand(mut plan: Logical, mut pending: Vec<PendingSetCall>) -> Logical {
+    while !pending.is_empty() {
+        let waiting: IdSet = pending.iter().map(|pending| pending.column).collect();
+        let ready = pending
+            .extract_if(.., |pending| !pending.call.args.iter().any(|arg| waiting.is_read_by(arg)));
+        let (columns, calls) = ready.map(|pending| (pending.column, pending.call)).unzip();
+        plan = Logical::Expand { input: Box::new(plan), calls, columns, ordinality: false };
+    }
+    plan
+}
