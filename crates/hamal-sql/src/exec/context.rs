@@ -34,6 +34,10 @@ impl RunState {
         state
     }
 
+    pub(super) fn parameter(&self, index: usize) -> Result<&Value> {
+        self.parameters.get(index).ok_or_else(|| Error::internal("a parameter has no value"))
+    }
+
     pub(super) fn begin(&mut self, limits: &Limits) {
         self.budget.begin(limits);
     }
@@ -54,7 +58,7 @@ impl<'a, 's> Context<'a, 's> {
 
     /// The value of a parameter, counted from zero.
     pub fn parameter(&self, index: usize) -> Result<&Value> {
-        self.state.parameters.get(index).ok_or_else(|| Error::internal("a parameter has no value"))
+        self.state.parameter(index)
     }
 
     /// Fails if the statement was cancelled or has run out of time. Every loop that can go on for

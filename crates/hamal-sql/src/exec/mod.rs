@@ -20,6 +20,7 @@ mod aggregate;
 mod append;
 mod build;
 mod context;
+mod crew;
 mod cte;
 mod distinct;
 mod eval;
@@ -47,7 +48,8 @@ mod window;
 use std::sync::Arc;
 
 pub use context::{Context, RunState};
-pub use eval::Evaluator;
+pub use crew::{Crew, PageReader};
+pub use eval::{Detached, Evaluator, Scope};
 pub use limit::RowLimit;
 pub use memory::Limits;
 pub use operator::{Operator, Source};

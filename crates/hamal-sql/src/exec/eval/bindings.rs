@@ -1,6 +1,6 @@
 //! Hands the values of an outer row to a correlated plan.
 
-use super::{Node, Rows, at, compile};
+use super::{Node, Rows, Scope, at, compile};
 use crate::error::Result;
 use crate::exec::Context;
 use crate::plan::{Binding, Slot};
@@ -27,13 +27,13 @@ impl Bindings {
 
     /// Computes the values for the rows of `batch`.
     pub fn evaluate(&mut self, batch: &Batch, cx: &mut Context) -> Result<()> {
-        self.evaluate_rows(Rows::all(batch), cx)
+        self.evaluate_rows(Rows::all(batch), &mut cx.scope())
     }
 
-    pub(super) fn evaluate_rows(&mut self, rows: Rows, cx: &mut Context) -> Result<()> {
+    pub(super) fn evaluate_rows(&mut self, rows: Rows, scope: &mut Scope) -> Result<()> {
         for bound in &mut self.0 {
             bound.values.clear();
-            bound.values.append(bound.node.evaluate(rows, cx)?);
+            bound.values.append(bound.node.evaluate(rows, scope)?);
         }
         Ok(())
     }

@@ -2,9 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::{Node, Rows};
+use super::{Node, Rows, Scope};
 use crate::error::Result;
-use crate::exec::Context;
 use crate::functions::{ScalarFunction, Volatility};
 use crate::types::Type;
 use crate::vector::Vector;
@@ -28,16 +27,16 @@ impl Call {
 }
 
 impl Node for Call {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         let mut args = SmallVec::<[&Vector; 4]>::new();
         for arg in &mut self.args {
-            args.push(arg.evaluate(rows, cx)?);
+            args.push(arg.evaluate(rows, scope)?);
         }
         let constant = !self.volatile && args.iter().all(|arg| arg.len() == 1);
         self.function.evaluate(
             &args,
             if constant { 1 } else { rows.len() },
-            cx.store,
+            scope.functions(),
             &mut self.out,
         )?;
         Ok(&self.out)

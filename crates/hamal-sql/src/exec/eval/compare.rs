@@ -1,8 +1,7 @@
 //! Comparisons: the six operators, IS DISTINCT FROM and NULLIF.
 
-use super::{Node, Rows, at, select_true};
+use super::{Node, Rows, Scope, at, select_true};
 use crate::error::Result;
-use crate::exec::Context;
 use crate::functions::{Comparison, ScalarFunction};
 use crate::plan::{Expr, ExprKind};
 use crate::types::{Layout, Type};
@@ -41,29 +40,29 @@ impl Compare {
 }
 
 impl Node for Compare {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        let (left, right) = (self.left.evaluate(rows, cx)?, self.right.evaluate(rows, cx)?);
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        let (left, right) = (self.left.evaluate(rows, scope)?, self.right.evaluate(rows, scope)?);
         self.function.evaluate(
             &[left, right],
             left.len().max(right.len()),
-            cx.store,
+            scope.functions(),
             &mut self.out,
         )?;
         Ok(&self.out)
     }
 
     /// The commonest filter, a column against a constant, goes from values to row numbers in one pass.
-    fn select(&mut self, rows: Rows, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
+    fn select(&mut self, rows: Rows, scope: &mut Scope, passed: &mut Vec<u32>) -> Result<()> {
         let Some(column) = self.integer_column.map(|column| &rows.batch.columns[column]) else {
-            select_true(self.evaluate(rows, cx)?, rows, passed);
+            select_true(self.evaluate(rows, scope)?, rows, passed);
             return Ok(());
         };
-        let right = self.right.evaluate(rows, cx)?;
+        let right = self.right.evaluate(rows, scope)?;
         if right.len() > 1 || right.is_null(0) {
             self.function.evaluate(
-                &[self.left.evaluate(rows, cx)?, right],
+                &[self.left.evaluate(rows, scope)?, right],
                 rows.len(),
-                cx.store,
+                scope.functions(),
                 &mut self.out,
             )?;
             select_true(&self.out, rows, passed);
@@ -123,9 +122,9 @@ impl IsDistinct {
 }
 
 impl Node for IsDistinct {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         let [left, right] = &mut self.operands;
-        let (left, right) = (left.evaluate(rows, cx)?, right.evaluate(rows, cx)?);
+        let (left, right) = (left.evaluate(rows, scope)?, right.evaluate(rows, scope)?);
         self.out.clear();
         for position in 0..left.len().max(right.len()) {
             self.out.push_bool(!left.rows_equal(at(left, position), right, at(right, position)));
@@ -146,9 +145,9 @@ impl NullIf {
 }
 
 impl Node for NullIf {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         let [left, right] = &mut self.operands;
-        let (left, right) = (left.evaluate(rows, cx)?, right.evaluate(rows, cx)?);
+        let (left, right) = (left.evaluate(rows, scope)?, right.evaluate(rows, scope)?);
         self.out.clear();
         for position in 0..left.len().max(right.len()) {
             match equal(left, position, right, position) {

@@ -1,9 +1,8 @@
 //! CASE and COALESCE, whose branches each compute some of the rows.
 
 use super::compare::equal;
-use super::{Node, Rows, at, remove_rows, retain_rows};
+use super::{Node, Rows, Scope, at, remove_rows, retain_rows};
 use crate::error::Result;
-use crate::exec::Context;
 use crate::plan::{self, Expr};
 use crate::types::Type;
 use crate::vector::{NULL_ROW, Vector};
@@ -78,9 +77,9 @@ impl Case {
 }
 
 impl Node for Case {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         let operand =
-            self.operand.as_mut().map(|operand| operand.evaluate(rows, cx)).transpose()?;
+            self.operand.as_mut().map(|operand| operand.evaluate(rows, scope)).transpose()?;
         if operand.is_some() {
             rows.positions(&mut self.positions);
         }
@@ -88,23 +87,24 @@ impl Node for Case {
         self.merge.start(rows);
         for [test, result] in &mut self.branches {
             if let Some(operand) = operand {
-                let candidates = test.evaluate(rows.narrowed(&self.pending), cx)?;
+                let candidates = test.evaluate(rows.narrowed(&self.pending), scope)?;
                 self.taken.clone_from(&self.pending);
                 retain_rows(&mut self.taken, |position, row| {
                     equal(operand, self.positions[row] as usize, candidates, position) == Some(true)
                 });
             } else {
-                test.select(rows.narrowed(&self.pending), cx, &mut self.taken)?;
+                test.select(rows.narrowed(&self.pending), scope, &mut self.taken)?;
             }
             if !self.taken.is_empty() {
-                self.merge.add(&self.taken, result.evaluate(rows.narrowed(&self.taken), cx)?);
+                self.merge.add(&self.taken, result.evaluate(rows.narrowed(&self.taken), scope)?);
                 remove_rows(&mut self.pending, &self.taken);
             }
             if self.pending.is_empty() {
                 return Ok(self.merge.finish(rows));
             }
         }
-        self.merge.add(&self.pending, self.otherwise.evaluate(rows.narrowed(&self.pending), cx)?);
+        self.merge
+            .add(&self.pending, self.otherwise.evaluate(rows.narrowed(&self.pending), scope)?);
         Ok(self.merge.finish(rows))
     }
 }
@@ -122,11 +122,11 @@ impl Coalesce {
 }
 
 impl Node for Coalesce {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         rows.list(&mut self.pending);
         self.merge.start(rows);
         for value in &mut self.values {
-            let values = value.evaluate(rows.narrowed(&self.pending), cx)?;
+            let values = value.evaluate(rows.narrowed(&self.pending), scope)?;
             self.merge.add(&self.pending, values);
             retain_rows(&mut self.pending, |position, _| values.is_null(at(values, position)));
             if self.pending.is_empty() {

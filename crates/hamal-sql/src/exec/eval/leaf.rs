@@ -1,8 +1,7 @@
 //! The leaves of an expression: constants, columns, parameters and outer values.
 
-use super::{Node, Rows};
+use super::{Node, Rows, Scope};
 use crate::error::Result;
-use crate::exec::Context;
 use crate::plan::Slot;
 use crate::types::{Type, Value};
 use crate::vector::Vector;
@@ -16,7 +15,7 @@ impl Constant {
 }
 
 impl Node for Constant {
-    fn evaluate<'a>(&'a mut self, _: Rows<'a, '_>, _: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, _: Rows<'a, '_>, _: &mut Scope) -> Result<&'a Vector> {
         self.0.as_ref().map_err(Clone::clone)
     }
 }
@@ -33,7 +32,7 @@ impl Column {
 }
 
 impl Node for Column {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, _: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, _: &mut Scope) -> Result<&'a Vector> {
         let column = &rows.batch.columns[self.column];
         let Some(selection) = rows.selection else { return Ok(column) };
         self.selected.clear();
@@ -56,11 +55,11 @@ impl Parameter {
 }
 
 impl Node for Parameter {
-    fn evaluate<'a>(&'a mut self, _: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        if self.execution != cx.execution() {
+    fn evaluate<'a>(&'a mut self, _: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        if self.execution != scope.execution() {
             self.value.clear();
-            self.value.push_value(cx.parameter(self.index)?)?;
-            self.execution = cx.execution();
+            self.value.push_value(scope.state.parameter(self.index)?)?;
+            self.execution = scope.execution();
         }
         Ok(&self.value)
     }
@@ -78,9 +77,9 @@ impl Outer {
 }
 
 impl Node for Outer {
-    fn evaluate<'a>(&'a mut self, _: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, _: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         self.value.clear();
-        self.value.push_row(&cx.state.slots[self.slot.0], 0);
+        self.value.push_row(&scope.state.slots[self.slot.0], 0);
         Ok(&self.value)
     }
 }

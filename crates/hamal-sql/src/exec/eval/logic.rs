@@ -1,8 +1,7 @@
 //! Three-valued AND, OR and NOT, and IS NULL.
 
-use super::{Node, Rows, push_truth, remove_rows, retain_rows, truth};
+use super::{Node, Rows, Scope, push_truth, remove_rows, retain_rows, truth};
 use crate::error::Result;
-use crate::exec::Context;
 use crate::types::Type;
 use crate::vector::Vector;
 
@@ -67,10 +66,10 @@ impl Connective {
 }
 
 impl Node for Connective {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         self.verdicts.start(rows);
         for term in &mut self.terms {
-            let values = term.evaluate(rows.narrowed(&self.verdicts.pending), cx)?;
+            let values = term.evaluate(rows.narrowed(&self.verdicts.pending), scope)?;
             self.verdicts.record(|position, _| truth(values, position));
             if self.verdicts.pending.is_empty() {
                 break;
@@ -80,12 +79,12 @@ impl Node for Connective {
     }
 
     /// A filter need not tell null from false, so it only narrows lists of rows.
-    fn select(&mut self, rows: Rows, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
+    fn select(&mut self, rows: Rows, scope: &mut Scope, passed: &mut Vec<u32>) -> Result<()> {
         let is_or = self.verdicts.decisive;
         let pending = &mut self.verdicts.pending;
         rows.list(pending);
         for term in &mut self.terms {
-            term.select(rows.narrowed(pending), cx, passed)?;
+            term.select(rows.narrowed(pending), scope, passed)?;
             if is_or {
                 remove_rows(pending, passed)
             } else {
@@ -117,8 +116,8 @@ impl Not {
 }
 
 impl Node for Not {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        let values = self.operand.evaluate(rows, cx)?;
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        let values = self.operand.evaluate(rows, scope)?;
         self.out.clear();
         (0..values.len()).for_each(|position| {
             push_truth(&mut self.out, truth(values, position).map(|truth| !truth))
@@ -139,8 +138,8 @@ impl IsNull {
 }
 
 impl Node for IsNull {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        let values = self.operand.evaluate(rows, cx)?;
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        let values = self.operand.evaluate(rows, scope)?;
         self.out.clear();
         (0..values.len()).for_each(|position| self.out.push_bool(values.is_null(position)));
         Ok(&self.out)

@@ -3,9 +3,8 @@
 use super::compare::equal;
 use super::logic::Verdicts;
 use super::row_set::{RowSet, any};
-use super::{NO_COLUMNS, Node, Rows, at, push_truth};
+use super::{NO_COLUMNS, Node, Rows, Scope, at, push_truth};
 use crate::error::Result;
-use crate::exec::Context;
 use crate::exec::keys::Keys;
 use crate::plan::{Expr, ExprKind};
 use crate::types::Type;
@@ -26,12 +25,12 @@ impl InList {
 }
 
 impl Node for InList {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        let values = self.value.evaluate(rows, cx)?;
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        let values = self.value.evaluate(rows, scope)?;
         rows.positions(&mut self.positions);
         self.verdicts.start(rows);
         for item in &mut self.items {
-            let items = item.evaluate(rows.narrowed(&self.verdicts.pending), cx)?;
+            let items = item.evaluate(rows.narrowed(&self.verdicts.pending), scope)?;
             self.verdicts.record(|position, row| {
                 equal(values, self.positions[row] as usize, items, position)
             });
@@ -74,28 +73,28 @@ impl InFixedList {
         Self { value, items, constants, others, set, filled_in: None, out: Vector::new(Type::BOOL) }
     }
 
-    fn fill(&mut self, cx: &mut Context) -> Result<()> {
+    fn fill(&mut self, scope: &mut Scope) -> Result<()> {
         self.items.truncate(self.constants);
         for item in &mut self.others {
-            self.items.push_row(item.evaluate(Rows::all(&NO_COLUMNS), cx)?, 0);
+            self.items.push_row(item.evaluate(Rows::all(&NO_COLUMNS), scope)?, 0);
         }
         self.set.clear();
         self.set.extend(&Keys::single(&self.items));
-        self.filled_in = Some(cx.execution());
+        self.filled_in = Some(scope.execution());
         Ok(())
     }
 }
 
 impl Node for InFixedList {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         if self
             .filled_in
-            .is_none_or(|execution| execution != cx.execution() && !self.others.is_empty())
+            .is_none_or(|execution| execution != scope.execution() && !self.others.is_empty())
         {
-            self.fill(cx)?;
+            self.fill(scope)?;
         }
         self.out.clear();
-        self.set.test(&Keys::single(self.value.evaluate(rows, cx)?), &mut self.out);
+        self.set.test(&Keys::single(self.value.evaluate(rows, scope)?), &mut self.out);
         Ok(&self.out)
     }
 }
@@ -118,9 +117,9 @@ impl InArray {
 }
 
 impl Node for InArray {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         let [value, array] = &mut self.operands;
-        let (values, arrays) = (value.evaluate(rows, cx)?, array.evaluate(rows, cx)?);
+        let (values, arrays) = (value.evaluate(rows, scope)?, array.evaluate(rows, scope)?);
         self.out.clear();
         if arrays.len() == 1 && values.len() > 1 && !arrays.is_null(0) {
             if self.hashed.as_deref() != Some(arrays.bytes(0)) {

@@ -22,9 +22,11 @@ mod leaf;
 mod logic;
 mod membership;
 mod row_set;
+mod scope;
 mod subquery;
 
 pub(super) use bindings::Bindings;
+pub use scope::{Detached, Scope};
 
 use super::Context;
 use super::guard::Guarded;
@@ -75,27 +77,37 @@ impl Evaluator {
 
     /// The one value of an expression that reads no columns.
     pub fn scalar(&mut self, cx: &mut Context) -> Result<&Vector> {
-        self.root.evaluate(Rows::all(&NO_COLUMNS), cx)
+        self.root.evaluate(Rows::all(&NO_COLUMNS), &mut cx.scope())
     }
 
     /// Appends the value for each row of `batch` to `out`.
     pub fn append_to(&mut self, batch: &Batch, cx: &mut Context, out: &mut Vector) -> Result<()> {
         if batch.rows > 0 {
-            append_values(out, self.root.evaluate(Rows::all(batch), cx)?, batch.rows);
+            append_values(out, self.root.evaluate(Rows::all(batch), &mut cx.scope())?, batch.rows);
         }
         Ok(())
     }
 
     /// Sets `passed` to the rows of `batch` for which the value is true.
     pub fn select(&mut self, batch: &Batch, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
+        self.select_in(batch, &mut cx.scope(), passed)
+    }
+
+    /// As [`select`](Self::select), on any thread.
+    pub fn select_in(
+        &mut self,
+        batch: &Batch,
+        scope: &mut Scope,
+        passed: &mut Vec<u32>,
+    ) -> Result<()> {
         passed.clear();
-        if batch.rows == 0 { Ok(()) } else { self.root.select(Rows::all(batch), cx, passed) }
+        if batch.rows == 0 { Ok(()) } else { self.root.select(Rows::all(batch), scope, passed) }
     }
 
     fn evaluate_rows<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
         self.repeated.clear();
         if rows.len() > 0 {
-            let values = self.root.evaluate(rows, cx)?;
+            let values = self.root.evaluate(rows, &mut cx.scope())?;
             if values.len() == rows.len() {
                 return Ok(values);
             }
@@ -154,22 +166,22 @@ impl<'a> Rows<'a, '_> {
 /// A compiled subexpression.
 trait Node: Send {
     /// One value for each of `rows`, or a single value for all of them.
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector>;
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector>;
 
     /// Sets `passed` to those of `rows` for which the value is true.
-    fn select(&mut self, rows: Rows, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
-        select_true(self.evaluate(rows, cx)?, rows, passed);
+    fn select(&mut self, rows: Rows, scope: &mut Scope, passed: &mut Vec<u32>) -> Result<()> {
+        select_true(self.evaluate(rows, scope)?, rows, passed);
         Ok(())
     }
 }
 
 impl Node for Guarded<Box<dyn Node>> {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        self.enter(|node| node.evaluate(rows, cx))
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        self.enter(|node| node.evaluate(rows, scope))
     }
 
-    fn select(&mut self, rows: Rows, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
-        self.enter(|node| node.select(rows, cx, passed))
+    fn select(&mut self, rows: Rows, scope: &mut Scope, passed: &mut Vec<u32>) -> Result<()> {
+        self.enter(|node| node.select(rows, scope, passed))
     }
 }
 

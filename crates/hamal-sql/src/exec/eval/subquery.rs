@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::row_set::{RowSet, any, rows_equal};
-use super::{Bindings, Node, Rows, append_values, push_truth, truth};
+use super::{Bindings, Node, Rows, Scope, append_values, push_truth, truth};
 use crate::error::{Error, Result, SqlState};
 use crate::exec::keys::Keys;
 use crate::exec::memory::Reservation;
@@ -176,8 +176,9 @@ struct Answered {
 }
 
 impl Node for Answered {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        self.bindings.evaluate_rows(rows, cx)?;
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        self.bindings.evaluate_rows(rows, scope)?;
+        let cx = &mut scope.context()?;
         self.out.clear();
         let mut count = rows.len();
         if let Some(memo) = &mut self.memo {
@@ -213,10 +214,11 @@ struct CorrelatedIn {
 }
 
 impl Node for CorrelatedIn {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
-        let values = self.values.iter_mut().map(|value| value.evaluate(rows, cx));
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        let values = self.values.iter_mut().map(|value| value.evaluate(rows, scope));
         let values: SmallVec<[&Vector; 4]> = values.collect::<Result<_>>()?;
-        self.bindings.evaluate_rows(rows, cx)?;
+        self.bindings.evaluate_rows(rows, scope)?;
+        let cx = &mut scope.context()?;
         self.out.clear();
         for position in 0..rows.len() {
             self.bindings.bind(position, cx);
@@ -287,17 +289,17 @@ impl HashedIn {
 }
 
 impl Node for HashedIn {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         self.values.clear();
         self.values.rows = rows.len();
         for (node, column) in self.nodes.iter_mut().zip(&mut self.values.columns) {
-            append_values(column, node.evaluate(rows, cx)?, rows.len());
+            append_values(column, node.evaluate(rows, scope)?, rows.len());
         }
-        if self.complete_in == cx.execution() {
+        if self.complete_in == scope.execution() {
             self.out.clear();
             self.set.test(&Keys::all(&self.values), &mut self.out);
         } else {
-            self.read_and_test(cx)?;
+            self.read_and_test(&mut scope.context()?)?;
         }
         Ok(&self.out)
     }

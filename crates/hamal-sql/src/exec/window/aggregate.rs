@@ -1,7 +1,8 @@
 //! An aggregate over each row's frame.
 //!
 //! While the frame only grows, as it does for a running total, each row is fed once. When its start
-//! moves, the accumulator begins again, so the cost of a sliding frame grows with its width.
+//! moves, counts and exact sums take rows back out. Other aggregates begin again, so for them the
+//! cost of a sliding frame grows with its width.
 
 use std::ops::Range;
 
@@ -61,8 +62,8 @@ impl FrameAggregate {
             let mut pieces =
                 frame.rows(partition, at)?.map(|rows| place(rows.start)..place(rows.end));
             let whole = pieces[1..].iter().all(Range::is_empty).then(|| pieces[0].clone());
-            match (&fed, &whole) {
-                (Some(fed), Some(whole)) if fed.start == whole.start && fed.end <= whole.end => {
+            match (fed, &whole) {
+                (Some(fed), Some(whole)) if slide(&mut *self.accumulator, &fed, whole, &args)? => {
                     pieces[0].start = fed.end
                 }
                 _ => {
@@ -79,4 +80,19 @@ impl FrameAggregate {
         }
         Ok(())
     }
+}
+
+/// Takes the rows before `frame` out of an accumulator that holds `fed`, and returns whether it then
+/// lacks only the rows after those.
+fn slide(
+    accumulator: &mut dyn Accumulator,
+    fed: &Range<usize>,
+    frame: &Range<usize>,
+    args: &[&Vector],
+) -> Result<bool> {
+    if fed.end > frame.end {
+        return Ok(false);
+    }
+    Ok(fed.start == frame.start
+        || (fed.contains(&frame.start) && accumulator.retract(fed.start..frame.start, args)?))
 }
