@@ -16,7 +16,8 @@ use super::Context;
 use crate::error::{Result, SqlState};
 use crate::types::json::Json;
 use crate::types::{
-    Array, Date, Interval, Kind, Numeric, Time, TimeZone, Timestamp, Value, check_size,
+    Array, Date, Interval, Kind, MAX_ITEMS, Numeric, Time, TimeZone, Timestamp, Value, check_items,
+    check_size, encoding,
 };
 use crate::vector::{Fixed, Vector};
 
@@ -309,6 +310,9 @@ bytes_outputs! {
 
 fn append_bytes(bytes: &[u8], out: &mut Vector) -> Result<()> {
     check_size(bytes.len())?;
+    if bytes.len() > MAX_ITEMS && out.ty().is_array() {
+        check_items(encoding::items(bytes).count())?;
+    }
     let strings = out.strings_mut();
     if strings.all_bytes().len() + bytes.len() > MAX_OUTPUT_BYTES {
         return Err(SqlState::OUT_OF_MEMORY

@@ -24,6 +24,8 @@ mod registry;
 mod resolve;
 mod scalar;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub use aggregate::{Accumulator, Groups};
 pub use cast::{assign_value, cast};

@@ -6,7 +6,7 @@ use std::str::Chars;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Clock, TimeZone, Type, Value, check_size};
+use super::{Clock, TimeZone, Type, Value, check_items, check_size};
 use crate::error::{Error, Result, SqlState};
 
 /// An array value. Its subscripts start at 1.
@@ -24,15 +24,15 @@ impl Array {
         Self { element: element.unmodified(), items }
     }
 
-    /// Gathers items, and stops once they take more memory than one value may.
+    /// Gathers items, and stops once they are more than one value may hold.
     pub(crate) fn collect(
         element: Type,
         items: impl Iterator<Item = Result<Value>>,
     ) -> Result<Self> {
         let mut bytes = 0;
-        let counted = items.map(|item| {
-            bytes += item.as_ref().map_or(0, Value::memory);
-            check_size(bytes).and(item)
+        let counted = (1..).zip(items).map(|(count, item)| {
+            bytes += item.as_ref().map_or(0, |item| item.memory() - size_of::<Value>());
+            check_size(bytes).and(check_items(count)).and(item)
         });
         Ok(Self::new(element, counted.collect::<Result<_>>()?))
     }
@@ -57,6 +57,7 @@ impl Array {
             let (item, literal) = read_item(&mut chars).ok_or_else(malformed)?;
             let null = !literal && item.eq_ignore_ascii_case("null");
             items.push(if null { Value::Null } else { Value::parse(&item, element, clock)? });
+            check_items(items.len())?;
             more = chars.next().is_some();
         }
         Ok(Self::new(element, items))

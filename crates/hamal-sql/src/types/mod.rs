@@ -39,3 +39,16 @@ pub fn check_size(bytes: usize) -> Result<()> {
     }
     Ok(())
 }
+
+/// The most items in one array, or in one JSON array or object. Tiny items take far more memory
+/// once unpacked, so the limit on bytes alone would not bound that.
+pub const MAX_ITEMS: usize = 1 << 23;
+
+/// Refuses a container of `count` items if that is past the limit.
+pub(crate) fn check_items(count: usize) -> Result<()> {
+    if count > MAX_ITEMS {
+        let message = format!("number of items exceeds the maximum allowed ({MAX_ITEMS})");
+        return Err(SqlState::PROGRAM_LIMIT_EXCEEDED.error(message));
+    }
+    Ok(())
+}

@@ -12,6 +12,8 @@ mod copy;
 mod data;
 mod nulls;
 mod strings;
+#[cfg(test)]
+mod tests;
 
 pub use copy::NULL_ROW;
 pub use data::Data;

@@ -111,7 +111,7 @@ pub(super) fn bucket_of(
         let bucket = match value * direction {
             along if along < first * direction => 0,
             along if along >= last * direction => count + 1,
-            _ => full_buckets()? + 1,
+            _ => full_buckets()?.min(count - 1) + 1,
         };
         return fit(Some(bucket), Kind::Int4);
     };

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::functions::definition::*;
 use crate::functions::scalar::{invalid_parameter, regex, text};
 use crate::types::json::{Json, JsonKind};
-use crate::types::{Array, Value};
+use crate::types::{Array, Value, check_items};
 
 macro_rules! with_json {
     ($($json:ident $prefix:literal),*; $($other:expr,)*) => {&[
@@ -78,7 +78,9 @@ fn container(args: &[Value], wanted: JsonKind) -> Result<Json<'_>> {
     let json = Json::new(string(args, 0));
     let parts = if wanted == JsonKind::Array { "elements" } else { "keys" };
     match json.kind() {
-        kind if kind == wanted => Ok(json),
+        kind if kind == wanted => {
+            check_items(json.elements().count() + json.members().count()).map(|()| json)
+        }
         _ if json.is_scalar() => {
             Err(invalid_parameter(format!("cannot extract {parts} from a scalar")))
         }

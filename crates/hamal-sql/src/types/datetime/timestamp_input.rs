@@ -295,9 +295,22 @@ pub(crate) fn mentions_now(text: &str) -> bool {
     })
 }
 
+/// A shortcut for `YYYY-MM-DD`, which is nearly all that a bulk load holds.
+fn plain_date(text: &str) -> Option<Date> {
+    let [year @ .., b'-', m1, m2, b'-', d1, d2] = text.as_bytes() else { return None };
+    let value = |digits: &[u8]| {
+        digits.iter().try_fold(0, |sum, &digit| Some(sum * 10 + char::from(digit).to_digit(10)?))
+    };
+    let year = (year.len() == 4).then(|| value(year))?.filter(|&year| year > 0)?;
+    Date::from_ymd(year as i32, value(&[*m1, *m2])?, value(&[*d1, *d2])?)
+}
+
 impl Date {
     /// Reads a date. A time of day after it is ignored.
     pub fn parse(text: &str, clock: &Clock) -> Result<Self> {
+        if let Some(date) = plain_date(text) {
+            return Ok(date);
+        }
         let date = Parts::read(text, false, clock).and_then(|parts| parts.date());
         date.map_err(|fault| fault.report(Kind::Date, text))
     }

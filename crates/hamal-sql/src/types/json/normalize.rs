@@ -6,7 +6,7 @@ use serde::de::IgnoredAny;
 
 use super::{Json, JsonKind, brackets, push_quoted};
 use crate::error::{Error, Result, SqlState};
-use crate::types::{Numeric, check_size};
+use crate::types::{Numeric, check_items, check_size};
 
 /// How deep arrays and objects may nest. It bounds every recursion over a JSON value.
 const MAX_DEPTH: isize = 256;
@@ -43,6 +43,7 @@ fn push_normalized(value: Json<'_>, out: &mut String) -> Result<()> {
             out.push('[');
             for (index, element) in value.elements().enumerate() {
                 out.push_str(if index > 0 { ", " } else { "" });
+                check_items(index + 1)?;
                 push_normalized(element, out)?;
             }
             out.push(']');
@@ -63,7 +64,9 @@ fn push_normalized(value: Json<'_>, out: &mut String) -> Result<()> {
 
 /// The members with shorter keys first, and only the last of those that share a key.
 fn sorted_members(object: Json<'_>) -> Result<Vec<(Cow<'_, str>, Json<'_>)>> {
-    let members = object.members().map(|(key, value)| Ok((contents(key)?, value)));
+    let members = (1..)
+        .zip(object.members())
+        .map(|(count, (key, value))| check_items(count).and_then(|()| Ok((contents(key)?, value))));
     let mut members = members.collect::<Result<Vec<_>>>()?;
     members.reverse();
     members.sort_by(|(a, _), (b, _)| (a.len(), a).cmp(&(b.len(), b)));

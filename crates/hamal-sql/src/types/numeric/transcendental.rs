@@ -3,7 +3,7 @@
 //! Each is computed to about 38 significant digits, then rounded to the scale that PostgreSQL
 //! picks from an estimate of the result's size.
 
-use std::f64::consts::LOG10_E;
+use std::f64::consts::{LN_10, LOG10_E};
 
 use super::{MAX_COMPUTED_SCALE, MIN_COMPUTED_DIGITS, Numeric, Rounding, Wide, overflow};
 use crate::error::{Result, SqlState};
@@ -77,7 +77,7 @@ impl Numeric {
         if self.is_zero() {
             return Self::ZERO.round(MIN_COMPUTED_DIGITS);
         }
-        let estimate = ln(self.abs())?.narrow()?.to_f64() * exponent.to_f64();
+        let estimate = self.rough_ln() * exponent.to_f64();
         let scale = result_scale((estimate * LOG10_E) as i32, self.scale().max(exponent.scale()));
         let size = exp(ln(self.abs())?.times(exponent.into()), estimate)?;
         let size = size.rescale(scale, Rounding::Nearest).narrow()?;
@@ -87,7 +87,7 @@ impl Numeric {
 
     fn integer_power(self, exponent: i32) -> Result<Self> {
         let scale = result_scale(0, self.scale());
-        let estimate = self.abs().to_f64().ln() * f64::from(exponent);
+        let estimate = self.rough_ln() * f64::from(exponent);
         if estimate > MAX_EXPONENT {
             return Err(overflow());
         } else if estimate < MIN_EXPONENT {
@@ -104,6 +104,14 @@ impl Numeric {
         check_logarithm(self.is_zero(), self.is_negative())
     }
 
+    /// The natural logarithm of the magnitude, which may lie outside the range of floats.
+    fn rough_ln(self) -> f64 {
+        match self.abs().minus(Self::ONE).map(Self::to_f64) {
+            Ok(distance @ -0.5..0.5) => distance.ln_1p(),
+            _ => (self.abs().digits as f64).ln() - f64::from(self.scale) * LN_10,
+        }
+    }
+
     /// The place of the first digit of this number's natural logarithm, roughly.
     fn ln_weight(self) -> Result<i32> {
         let distance = self.minus(Self::ONE)?;
@@ -112,7 +120,7 @@ impl Numeric {
         } else if distance.abs() <= Self::from_parts(1, 1) {
             distance.magnitude() - 1
         } else {
-            ln(self)?.narrow()?.to_f64().abs().log10() as i32
+            self.rough_ln().abs().log10() as i32
         })
     }
 }
@@ -173,6 +181,9 @@ fn exp(x: Wide, estimate: f64) -> Result<Wide> {
     for n in 1..=40 {
         let divisor = Wide::new(i128::from(parts) * n, 0);
         term = term.times(x).divided(divisor, WORKING_SCALE, Rounding::Nearest)?;
+        if term.is_negligible_in(sum) {
+            break;
+        }
         sum = sum.plus(term);
     }
     Ok(raise(sum, parts))
@@ -190,6 +201,9 @@ fn ln(number: Numeric) -> Result<Wide> {
     let (square, mut power, mut sum) = (z.times(z), z, z);
     for n in (3..50).step_by(2) {
         power = power.times(square);
+        if power.is_negligible_in(sum) {
+            break;
+        }
         sum = sum.plus(power.divided(Wide::new(n, 0), 2 * WORKING_SCALE, Rounding::Nearest)?);
     }
     Ok(sum.times(Wide::new(factor, 0)))

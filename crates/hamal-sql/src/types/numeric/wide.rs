@@ -23,7 +23,7 @@ fn power_of_ten(exponent: i32) -> I256 {
 }
 
 fn divide(dividend: I256, divisor: I256, rounding: Rounding) -> I256 {
-    let (quotient, remainder) = (dividend / divisor, dividend % divisor);
+    let (quotient, remainder) = dividend.div_rem(divisor);
     let sign = dividend.signum() * divisor.signum();
     let away = match rounding {
         Rounding::Nearest => remainder.abs() >= divisor.abs() - remainder.abs(),
@@ -49,13 +49,19 @@ impl Wide {
         self.digits > 0
     }
 
+    /// Whether adding this to `sum` would change none of its first 42 digits.
+    pub(super) fn is_negligible_in(self, sum: Self) -> bool {
+        self.digits == 0 || self.widest_scale(0) > sum.widest_scale(MAX_DIGITS as i32 + 4)
+    }
+
     fn digit_count(self) -> i32 {
         let (high, low) = self.digits.unsigned_abs().into_words();
         if high == 0 {
             return low.checked_ilog10().map_or(0, |log| log as i32 + 1);
         }
-        let magnitude = self.digits.abs();
-        (39..=WIDE_DIGITS).find(|&count| magnitude < power_of_ten(count)).unwrap_or(WIDE_DIGITS + 1)
+        // 1233 / 4096 is just under log10(2), which gives the count or one less.
+        let estimate = (((256 - high.leading_zeros()) * 1233) >> 12) as i32;
+        estimate + i32::from(self.digits.abs() >= power_of_ten(estimate))
     }
 
     /// The largest scale at which the number has at most `limit` digits.
@@ -152,8 +158,8 @@ impl Wide {
         let root_scale = (scale + 1).min(self.widest_scale(WIDE_DIGITS).div_euclid(2));
         let square = self.rescale(2 * root_scale, Rounding::TowardZero).digits;
         let mut root = I256::ONE << (256 - square.leading_zeros()).div_ceil(2);
-        while root > 0 && square / root < root {
-            root = (root + square / root) >> 1;
+        while let Some(quotient) = square.checked_div(root).filter(|&quotient| quotient < root) {
+            root = (root + quotient) >> 1;
         }
         Self { digits: root, scale: root_scale }.rescale(scale, Rounding::Nearest)
     }
