@@ -36,6 +36,6 @@ pub use function::{
     AggregateFunction, Function, FunctionKind, Notation, ScalarFunction, TableFunction, Volatility,
 };
 pub use host::HostAggregate;
-pub use registry::{Registry, operator};
+pub use registry::{Registry, operator, parameter_names};
 pub use resolve::Resolved;
 pub use table::RowStream;

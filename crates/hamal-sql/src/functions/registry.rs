@@ -3,14 +3,12 @@
 use std::sync::{Arc, LazyLock};
 
 use hashbrown::HashMap;
-use smallvec::smallvec;
 
 use super::definition::Definition;
 use super::function::Handle;
 use super::resolve::{Failure, Resolved, resolve};
 use super::{
-    CastContext, Comparison, Function, FunctionKind, ScalarFunction, aggregate, cast, comparison,
-    scalar, table,
+    Comparison, Function, FunctionKind, ScalarFunction, aggregate, comparison, scalar, table,
 };
 use crate::error::{Error, Result, SqlState};
 use crate::types::Type;
@@ -48,16 +46,16 @@ impl Registry {
         self.host.keys().map(String::as_str).chain(builtins)
     }
 
-    /// Picks the overload for a call. A type's name with one argument, as in `date(x)`, is a cast.
+    /// Picks the overload for a call.
     pub fn resolve(&self, name: &str, args: &[Type]) -> Result<Resolved<Function>> {
         match resolve(self.overloads(name), args) {
             Ok(Resolved { function: (definition, result), arguments }) => {
                 Ok(Resolved { function: Function::new(definition, result), arguments })
             }
-            Err(failure) => cast_by_name(name, args).ok_or_else(|| {
+            Err(failure) => {
                 let types: Vec<_> = args.iter().map(|ty| ty.unmodified().to_string()).collect();
-                function_error(failure, &format!("{name}({})", types.join(", ")))
-            }),
+                Err(function_error(failure, &format!("{name}({})", types.join(", "))))
+            }
         }
     }
 
@@ -75,11 +73,22 @@ impl Registry {
     }
 }
 
-fn cast_by_name(name: &str, args: &[Type]) -> Option<Resolved<Function>> {
-    let (&[from], Ok(to)) = (args, Type::from_name(name, &[])) else { return None };
-    let function =
-        cast(from, to, CastContext::Explicit).filter(|_| to.kind().short_name() == name)?;
-    Some(Resolved { function: Function::Scalar(function), arguments: smallvec![from] })
+/// The names of a built-in's parameters, for calls such as `make_interval(days => 1)`, each with the
+/// literal that it defaults to. It is empty if they have no names.
+pub fn parameter_names(function: &str) -> Vec<(&'static str, Option<&'static str>)> {
+    let names = match function {
+        "make_interval" => "years=0 months=0 weeks=0 days=0 hours=0 mins=0 secs=0",
+        "make_date" => "year month day",
+        "make_time" => "hour min sec",
+        "make_timestamp" | "make_timestamptz" => "year month mday hour min sec",
+        "jsonb_set" => "jsonb_in path replacement create_if_missing=true",
+        "jsonb_insert" => "jsonb_in path replacement insert_after=false",
+        _ => "",
+    };
+    let parameter = |name: &'static str| {
+        name.split_once('=').map_or((name, None), |(name, default)| (name, Some(default)))
+    };
+    names.split_whitespace().map(parameter).collect()
 }
 
 fn function_error(failure: Failure, call: &str) -> Error {

@@ -11,8 +11,7 @@ use crate::error::{Result, SqlState};
 use crate::functions::Context;
 use crate::functions::call::{Call, Optional};
 use crate::functions::definition::*;
-use crate::types::datetime::round_micros;
-use crate::types::{Time, Timestamp};
+use crate::types::Timestamp;
 
 /// There are no roles and only one database, so both go by the product's name.
 const NAME: &str = "hamal";
@@ -21,28 +20,17 @@ const VERSION: &str = concat!("PostgreSQL 15.0 (Hamal ", env!("CARGO_PKG_VERSION
 const SLEEP_STEP: Duration = Duration::from_millis(5);
 
 pub(super) static FUNCTIONS: &[Definition] = &[
-    scalar("now", &[], TIMESTAMPTZ, |c| c.map(|_, context| context.clock().now)).stable(),
-    scalar("transaction_timestamp", &[], TIMESTAMPTZ, |c| c.map(|_, context| context.clock().now))
-        .stable(),
+    scalar("now", &[], TIMESTAMPTZ, transaction_start).stable(),
+    scalar("transaction_timestamp", &[], TIMESTAMPTZ, transaction_start).stable(),
     scalar("statement_timestamp", &[], TIMESTAMPTZ, |c| {
         c.map(|_, context| context.statement_start())
     })
     .stable(),
     scalar("clock_timestamp", &[], TIMESTAMPTZ, |c| c.map(|_, _| Timestamp::now())).volatile(),
-    scalar("current_timestamp", &[INT4], TIMESTAMPTZ, |c| {
-        let now = c.context.clock().now;
-        c.map1(|digits| rounded(now.0, digits))
-    })
-    .optional(1)
-    .stable(),
-    scalar("localtimestamp", &[INT4], TIMESTAMP, |c| {
-        let now = local_now(c.context);
-        c.map1(|digits| rounded(now.0, digits))
-    })
-    .optional(1)
-    .stable(),
-    scalar("localtime", &[INT4], TIME, time_of_day).optional(1).stable(),
-    scalar("current_time", &[INT4], TIME, time_of_day).optional(1).stable(),
+    scalar("current_timestamp", &[], TIMESTAMPTZ, transaction_start).stable(),
+    scalar("localtimestamp", &[], TIMESTAMP, |c| c.map(|_, context| local_now(context))).stable(),
+    scalar("localtime", &[], TIME, time_of_day).stable(),
+    scalar("current_time", &[], TIME, time_of_day).stable(),
     scalar("current_date", &[], DATE, |c| c.map(|_, context| local_now(context).date())).stable(),
     scalar("pg_sleep", &[FLOAT8], TEXT, |c| {
         c.map(|row, context| Some(sleep(row.get(0)?, context).map(|()| "")))
@@ -117,12 +105,6 @@ pub(super) static FUNCTIONS: &[Definition] = &[
     scalar("session_user", &[], TEXT, product_name).stable(),
     scalar("user", &[], TEXT, product_name).stable(),
     scalar("version", &[], TEXT, |c| c.map(|_, _| VERSION)).stable(),
-    scalar("pg_typeof", &[ANY], TEXT, |c| {
-        let name = c.args[0].ty().unmodified().to_string();
-        c.map(|_, _| name.as_str())
-    })
-    .sees_nulls()
-    .stable(),
 ];
 
 fn product_name(call: Call<'_>) -> Result<()> {
@@ -133,13 +115,12 @@ fn local_now(context: &dyn Context) -> Timestamp {
     context.clock().zone.to_local(context.clock().now)
 }
 
-fn rounded(micros: i64, digits: Optional<i64>) -> i64 {
-    round_micros(micros, digits.or(6).clamp(0, 6) as u8)
+fn transaction_start(call: Call<'_>) -> Result<()> {
+    call.map(|_, context| context.clock().now)
 }
 
 fn time_of_day(call: Call<'_>) -> Result<()> {
-    let Time(micros) = local_now(call.context).time();
-    call.map1(|digits| rounded(micros, digits))
+    call.map(|_, context| local_now(context).time())
 }
 
 fn sleep(seconds: f64, context: &mut dyn Context) -> Result<()> {
