@@ -1,1 +1,83 @@
-//! Hamal's transactional heaps and B-trees.
+//! Hamal's storage engine: heaps and B-trees of plain bytes, changed in transactions that are logged
+//! by ARIES and isolated by strict two-phase locking.
+//!
+//! ```
+//! use hamal_storage::{IndexScan, Isolation, Options, Read, RowBatch, Storage, TableId};
+//!
+//! let storage = Storage::open_in_memory(Options::default())?;
+//! let mut txn = storage.transaction();
+//! txn.begin(Isolation::Serializable);
+//! let heap = txn.create_heap(TableId(1))?;
+//! let index = txn.create_index(heap)?;
+//! let id = txn.insert(heap, b"a row")?;
+//! txn.insert_key(index, b"its key", id, true)?;
+//! txn.commit()?;
+//!
+//! let (mut scan, mut rows) = (IndexScan::default(), RowBatch::default());
+//! txn.begin(Isolation::Snapshot);
+//! scan.open_unique(index, b"its key", Read::Plain);
+//! scan.next(&mut txn, 1, &mut rows)?;
+//! assert_eq!(rows.row(0), b"a row");
+//! # Ok::<(), hamal_storage::Error>(())
+//! ```
+//!
+//! # The order of locks
+//!
+//! A thread takes these only from top to bottom, and waits for a transaction's lock only while it
+//! holds none of them.
+//!
+//! 1. The purge; the redo pass; an orphan's work
+//! 2. The checkpointer
+//! 3. A heap's search for room
+//! 4. Page latches: index nodes from the root down and from left to right, one heap data page, its
+//!    directory page, bitmaps in order, a page just allocated
+//! 5. The batch of pages being written, then the side file (their holder only tries latches)
+//! 6. The waits-for graph, a shard of the lock table, a locker
+//! 7. The checkpoint gate
+//! 8. The transaction table; a shard of the dirty-page table
+//! 9. The log
+
+#![forbid(unsafe_code)]
+
+mod allocator;
+mod backup;
+mod btree;
+mod buffer;
+mod check;
+mod encoding;
+mod engine;
+mod error;
+mod heap;
+mod ids;
+mod info;
+mod layout;
+mod lock;
+mod maintenance;
+mod options;
+mod page;
+mod record;
+mod recovery;
+mod registry;
+mod rows;
+mod storage;
+mod transaction;
+
+pub use btree::{Direction, IndexBuilder, IndexScan, MAX_KEY_LEN};
+pub use check::CheckReport;
+pub use error::{Error, ErrorKind, Result};
+pub use hamal_vfs::{DiskVfs, MemoryVfs, Vfs};
+pub use hamal_wal::Lsn;
+pub use heap::{HeapScan, MAX_ROW_LEN, SharedScan};
+pub use ids::{Heap, HeapId, Index, IndexId, PageId, RowId, TableId, TxnId};
+pub use info::{DirtyPageInfo, LockInfo, PreparedInfo, RecoveryReport, Stats, TransactionInfo};
+pub use lock::LockMode;
+pub use maintenance::Task;
+pub use options::{Options, Recovery, parse_size};
+pub use rows::RowBatch;
+pub use storage::Storage;
+pub use transaction::{
+    Isolation, Locked, Read, RowLock, Savepoint, Settings, Suspended, Transaction, Wait,
+};
+
+#[cfg(test)]
+mod tests;

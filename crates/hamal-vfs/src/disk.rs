@@ -14,7 +14,8 @@ pub struct DiskVfs;
 impl Vfs for DiskVfs {
     fn open(&self, path: &Path, mode: Open) -> io::Result<Arc<dyn File>> {
         let create = mode == Open::Create;
-        let file = private().write(mode != Open::Read).create(create).truncate(create).open(path)?;
+        let file =
+            private().write(mode != Open::Read).create(create).truncate(create).open(path)?;
         Ok(Arc::new(DiskFile(file)))
     }
 
@@ -43,7 +44,11 @@ impl Vfs for DiskVfs {
         use std::os::windows::fs::OpenOptionsExt;
         // Only this flag opens a directory, and FlushFileBuffers wants write access.
         const FILE_FLAG_BACKUP_SEMANTICS: u32 = 0x0200_0000;
-        OpenOptions::new().write(true).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(path)?.sync_all()
+        OpenOptions::new()
+            .write(true)
+            .custom_flags(FILE_FLAG_BACKUP_SEMANTICS)
+            .open(path)?
+            .sync_all()
     }
 
     fn list(&self, path: &Path) -> io::Result<Vec<String>> {

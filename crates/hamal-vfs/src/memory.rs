@@ -55,9 +55,11 @@ impl Vfs for MemoryVfs {
         if !names.dirs.contains(path) {
             return Err(ErrorKind::NotFound.into());
         }
-        let inside = names.files.keys().chain(&names.dirs).filter(|name| name.parent() == Some(path));
-        let mut listed: Vec<String> =
-            inside.filter_map(|name| Some(name.file_name()?.to_string_lossy().into_owned())).collect();
+        let inside =
+            names.files.keys().chain(&names.dirs).filter(|name| name.parent() == Some(path));
+        let mut listed: Vec<String> = inside
+            .filter_map(|name| Some(name.file_name()?.to_string_lossy().into_owned()))
+            .collect();
         listed.sort();
         Ok(listed)
     }

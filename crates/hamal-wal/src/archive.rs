@@ -55,7 +55,8 @@ impl Log {
 fn archive_holds(vfs: &dyn Vfs, archive: &Path, header: Header) -> Result<bool> {
     let starts = segment::list(vfs, archive)?;
     let is_held = starts.contains(&header.start);
-    let Some(&witness) = starts.last().filter(|_| !is_held).or(is_held.then_some(&header.start)) else {
+    let Some(&witness) = starts.last().filter(|_| !is_held).or(is_held.then_some(&header.start))
+    else {
         return Ok(false);
     };
     let found = Segment::open(vfs, archive, witness, header.database, Open::Read)?;
@@ -72,19 +73,32 @@ fn archive_holds(vfs: &dyn Vfs, archive: &Path, header: Header) -> Result<bool> 
     }
 }
 
+/// Fails if a directory holds the log of another database. It need not exist.
+pub fn ensure_not_foreign(vfs: &dyn Vfs, dir: &Path, database: u64) -> Result<()> {
+    let last = segment::list(vfs, dir).ok().and_then(|mut starts| starts.pop());
+    match last.map(|start| Segment::open(vfs, dir, start, database, Open::Read)) {
+        Some(Err(foreign @ Error::Foreign { .. })) => Err(foreign),
+        _ => Ok(()),
+    }
+}
+
 /// Builds in `dest` the longest unbroken log that the `sources` hold from the segment of `from` on,
 /// and returns its end. The first source sets the history. With `until`, the log is cut there, and
 /// what lies beyond need not be sound.
-pub fn gather(vfs: &dyn Vfs, sources: &[PathBuf], database: u64, from: Lsn, until: Lsn, dest: &Path) -> Result<Lsn> {
+pub fn gather(
+    vfs: &dyn Vfs,
+    sources: &[PathBuf],
+    database: u64,
+    from: Lsn,
+    until: Lsn,
+    dest: &Path,
+) -> Result<Lsn> {
     let mut holders: BTreeMap<Lsn, Vec<&Path>> = BTreeMap::new();
     for dir in sources {
-        let starts = segment::list(vfs, dir)?;
-        if let Some(&last) = starts.last()
-            && let Err(foreign @ Error::Foreign { .. }) = Segment::open(vfs, dir, last, database, Open::Read)
-        {
-            return Err(foreign);
-        }
-        starts.into_iter().for_each(|start| holders.entry(start).or_default().push(dir));
+        ensure_not_foreign(vfs, dir, database)?;
+        segment::list(vfs, dir)?
+            .into_iter()
+            .for_each(|start| holders.entry(start).or_default().push(dir));
     }
     let gap = |lsn| Error::Gap { dir: sources[sources.len() - 1].clone(), lsn };
     let mut start = *holders.range(..=from).next_back().ok_or_else(|| gap(from))?.0;
@@ -92,7 +106,8 @@ pub fn gather(vfs: &dyn Vfs, sources: &[PathBuf], database: u64, from: Lsn, unti
     loop {
         let next = holders.range(start + 1..).next().map(|(&next, _)| next);
         let limit = next.unwrap_or(Lsn::MAX).min(until);
-        let (best, end, has_successor) = best_copy(vfs, &holders[&start], start, database, limit, previous)?;
+        let (best, end, has_successor) =
+            best_copy(vfs, &holders[&start], start, database, limit, previous)?;
         best.copy_to(vfs, dest, end)?;
         match next {
             _ if end == until => return Ok(end),
@@ -116,7 +131,8 @@ fn best_copy(
     limit: Lsn,
     previous: Option<Header>,
 ) -> Result<(Segment, Lsn, bool)> {
-    let mut best: Result<(Segment, Lsn, bool)> = Err(Error::Gap { dir: dirs[0].into(), lsn: start });
+    let mut best: Result<(Segment, Lsn, bool)> =
+        Err(Error::Gap { dir: dirs[0].into(), lsn: start });
     for dir in dirs {
         let copy = match Segment::open(vfs, dir, start, database, Open::Read) {
             Ok(copy) => copy,
@@ -125,8 +141,12 @@ fn best_copy(
                 continue;
             }
         };
-        let follows = |last: Header| (last.salt, last.history) == (copy.header.previous_salt, copy.header.history);
-        if !previous.is_none_or(follows) || best.as_ref().is_ok_and(|(other, ..)| other.header != copy.header) {
+        let follows = |last: Header| {
+            (last.salt, last.history) == (copy.header.previous_salt, copy.header.history)
+        };
+        if !previous.is_none_or(follows)
+            || best.as_ref().is_ok_and(|(other, ..)| other.header != copy.header)
+        {
             return Err(Error::Foreign { path: copy.path, owner: DIVERGED });
         }
         let run = copy.walk(start, limit + crate::frame::MARK_LEN as u64, |_, _| Ok(()))?;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use hamal_vfs::Open;
+use hamal_vfs::{Open, Vfs};
 
 use crate::sabotage::{self, Sabotage};
 use crate::segment::{self, HEADER_LEN, Header, Segment};
@@ -31,7 +31,8 @@ impl Directory {
             if config.dirs.len() > 1 && !config.read_only {
                 config.vfs.ensure_dir(dir).during("create", dir)?;
             }
-            segments.extend(segment::list(&*config.vfs, dir)?.into_iter().map(|start| (start, None)));
+            segments
+                .extend(segment::list(&*config.vfs, dir)?.into_iter().map(|start| (start, None)));
             let names = config.vfs.list(dir).during("list", dir)?;
             spares.extend(names.into_iter().filter(|name| name.starts_with(SPARE_PREFIX)));
         }
@@ -130,7 +131,8 @@ impl Directory {
                 let path = dir.join(segment::file_name(start));
                 let size = || vfs.open(&path, Open::Read).and_then(|file| file.size()).unwrap_or(0);
                 is_kept = is_kept && size() > HEADER_LEN + self.config.segment_size / 2;
-                let result = if is_kept { vfs.rename(&path, &dir.join(&spare)) } else { vfs.remove(&path) };
+                let result =
+                    if is_kept { vfs.rename(&path, &dir.join(&spare)) } else { vfs.remove(&path) };
                 ignore_missing(result.during("recycle", &path))?;
             }
             recycled.extend(is_kept.then_some(spare));
@@ -145,11 +147,26 @@ impl Directory {
             let kept = keep.min(spares.len());
             spares.split_off(kept)
         };
-        for path in self.config.dirs.iter().flat_map(|dir| surplus.iter().map(|name| dir.join(name))) {
+        for path in
+            self.config.dirs.iter().flat_map(|dir| surplus.iter().map(|name| dir.join(name)))
+        {
             ignore_missing(vfs.remove(&path).during("remove", &path))?;
         }
         Ok(())
     }
+}
+
+/// Removes the segments and spare files from a directory.
+pub fn erase(vfs: &dyn Vfs, dir: &Path) -> Result<()> {
+    let spares = vfs
+        .list(dir)
+        .during("list", dir)?
+        .into_iter()
+        .filter(|name| name.starts_with(SPARE_PREFIX));
+    for name in spares.chain(segment::list(vfs, dir)?.into_iter().map(segment::file_name)) {
+        vfs.remove(&dir.join(&name)).during("remove", &dir.join(name))?;
+    }
+    Ok(())
 }
 
 fn ignore_missing(result: Result<()>) -> Result<()> {

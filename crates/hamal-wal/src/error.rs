@@ -24,7 +24,9 @@ pub enum Error {
     #[error("log file \"{}\" belongs to {owner}", path.display())]
     Foreign { path: PathBuf, owner: &'static str },
 
-    #[error("no write is accepted until the database is reopened, because of an earlier failure: {cause}")]
+    #[error(
+        "no write is accepted until the database is reopened, because of an earlier failure: {cause}"
+    )]
     Stopped { cause: String },
 }
 

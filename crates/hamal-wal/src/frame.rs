@@ -101,11 +101,18 @@ fn mark(tag: &[u8; 5], value: u32, lsn: Lsn, salt: u64) -> [u8; MARK_LEN] {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Parsed {
     /// A record of `len` bytes, whose payload begins at `payload`.
-    Record { payload: usize, len: usize },
-    SyncMark { durable: Lsn },
+    Record {
+        payload: usize,
+        len: usize,
+    },
+    SyncMark {
+        durable: Lsn,
+    },
     NextMark,
     /// Perhaps a frame, if there were `needed` bytes.
-    Short { needed: usize },
+    Short {
+        needed: usize,
+    },
     Invalid,
 }
 

@@ -43,7 +43,8 @@ mod tail;
 pub mod varint;
 mod writer;
 
-pub use archive::gather;
+pub use archive::{ensure_not_foreign, gather};
+pub use directory::erase;
 pub use error::{Error, IoContext, Result};
 pub use frame::{Frame, MAX_RECORD_LEN, Sealed};
 pub use log::{Config, Log, Stats};

@@ -46,7 +46,15 @@ impl Config {
     /// One copy, no archive, and segments of 16 MiB.
     pub fn new(vfs: Arc<dyn Vfs>, dir: PathBuf, database: u64) -> Config {
         let segment_size = 16 << 20;
-        Config { vfs, dirs: vec![dir], archive: None, sync_first: None, database, segment_size, read_only: false }
+        Config {
+            vfs,
+            dirs: vec![dir],
+            archive: None,
+            sync_first: None,
+            database,
+            segment_size,
+            read_only: false,
+        }
     }
 }
 
@@ -86,16 +94,18 @@ impl Log {
     pub fn create(config: Config) -> Result<Log> {
         for dir in &config.dirs {
             config.vfs.ensure_dir(dir).during("create", dir)?;
-            for start in crate::segment::list(&*config.vfs, dir)? {
-                let path = dir.join(crate::segment::file_name(start));
-                config.vfs.remove(&path).during("remove", &path)?;
-            }
+            crate::erase(&*config.vfs, dir)?;
         }
         let history = config.database;
         Ok(Log::resume(Directory::scan(config)?, Vec::new(), Lsn::FIRST, history))
     }
 
-    pub(crate) fn resume(directory: Directory, last: Vec<Arc<Segment>>, end: Lsn, history: u64) -> Log {
+    pub(crate) fn resume(
+        directory: Directory,
+        last: Vec<Arc<Segment>>,
+        end: Lsn,
+        history: u64,
+    ) -> Log {
         let salt = directory.config.vfs.random();
         let chunk_limit = (directory.config.segment_size / 8).min(256 * 1024) as usize;
         let leader = Leader { writer: Writer::new(last, end, salt, history), chunks: Vec::new() };
@@ -234,9 +244,18 @@ impl Log {
     pub fn release(&self, lsn: Lsn, spare: u64) -> Result<()> {
         self.ensure_running()?;
         let archiving = self.archive();
-        let limit = if self.directory.config.archive.is_some() { *self.archived.lock() } else { Lsn::MAX };
-        let released = self.directory.release(lsn.min(limit), (spare / self.directory.config.segment_size) as usize);
-        released.inspect_err(|error| error.is_failed_sync().then(|| self.stop(error)).unwrap_or(())).and(archiving)
+        let released = self.directory.release(
+            lsn.min(self.unarchived()),
+            (spare / self.directory.config.segment_size) as usize,
+        );
+        released
+            .inspect_err(|error| error.is_failed_sync().then(|| self.stop(error)).unwrap_or(()))
+            .and(archiving)
+    }
+
+    /// The first LSN that has yet to be archived, if there is an archive.
+    pub fn unarchived(&self) -> Lsn {
+        if self.directory.config.archive.is_some() { *self.archived.lock() } else { Lsn::MAX }
     }
 
     /// The first LSN that can be read.

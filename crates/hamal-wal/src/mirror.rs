@@ -14,7 +14,11 @@ pub(crate) fn mend_at_open(directory: &Directory, last_start: Lsn) -> Result<()>
     if config.dirs.len() == 1 {
         return Ok(());
     }
-    let listings = config.dirs.iter().map(|dir| segment::list(&*config.vfs, dir)).collect::<Result<Vec<_>>>()?;
+    let listings = config
+        .dirs
+        .iter()
+        .map(|dir| segment::list(&*config.vfs, dir))
+        .collect::<Result<Vec<_>>>()?;
     for pair in directory.starts().windows(2) {
         if listings.iter().any(|listing| listing.binary_search(&pair[0]).is_err()) {
             // The segment may be one that a crash left half released. If it is needed after all,
@@ -37,10 +41,17 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
     let mut first_error = None;
     for dir in &config.dirs {
         match directory.open_copy(dir, start) {
-            Ok(copy) if copies.first().is_none_or(|first| first.header == copy.header) => copies.push(copy),
+            Ok(copy) if copies.first().is_none_or(|first| first.header == copy.header) => {
+                copies.push(copy)
+            }
             // A crash while an empty segment was being replaced.
             Ok(copy) if copy.walk(start, limit, |_, _| Ok(()))?.end == start => lost.push(dir),
-            Ok(copy) => return Err(crate::Error::Foreign { path: copy.path, owner: "a history that has diverged" }),
+            Ok(copy) => {
+                return Err(crate::Error::Foreign {
+                    path: copy.path,
+                    owner: "a history that has diverged",
+                });
+            }
             Err(error @ crate::Error::Foreign { .. }) => return Err(error),
             Err(error) => {
                 first_error.get_or_insert(error);
@@ -69,9 +80,12 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
 fn exchange_frames(copies: &[Segment], start: Lsn, limit: Lsn) -> Result<Lsn> {
     let mut agreed = start;
     loop {
-        let reach = |copy: &Segment| copy.walk(agreed, limit, |_, _| Ok(())).map_or(agreed, |run| run.end);
+        let reach =
+            |copy: &Segment| copy.walk(agreed, limit, |_, _| Ok(())).map_or(agreed, |run| run.end);
         let ends: Vec<Lsn> = copies.iter().map(reach).collect();
-        let Some((best, &furthest)) = copies.iter().zip(&ends).max_by_key(|&(_, end)| end) else { return Ok(agreed) };
+        let Some((best, &furthest)) = copies.iter().zip(&ends).max_by_key(|&(_, end)| end) else {
+            return Ok(agreed);
+        };
         if ends.iter().all(|&end| end == furthest) {
             return Ok(furthest);
         }

@@ -31,7 +31,9 @@ impl Log {
             if vouched < end && !sabotage::active(Sabotage::TrustUnsyncedLog) {
                 // A sync alone is not enough: after a failed one, the kernel still shows the data
                 // but no longer thinks it needs writing.
-                last.walk(vouched, end, |lsn, bytes| copies.iter().try_for_each(|copy| copy.write(lsn, bytes)))?;
+                last.walk(vouched, end, |lsn, bytes| {
+                    copies.iter().try_for_each(|copy| copy.write(lsn, bytes))
+                })?;
                 copies.iter().try_for_each(|copy| copy.sync())?;
             }
         }
@@ -59,10 +61,13 @@ pub(crate) fn ensure_torn(segment: &Segment, end: Lsn) -> Result<()> {
     while start < file_end {
         segment.read(start, (PIECE + MARK_LEN).min((file_end - start) as usize), &mut buffer)?;
         for at in finder.find_iter(&buffer).filter_map(|tag| tag.checked_sub(4)) {
-            if let Parsed::SyncMark { durable } = frame::parse(&buffer[at..], start + at as u64, segment.header.salt)
+            if let Parsed::SyncMark { durable } =
+                frame::parse(&buffer[at..], start + at as u64, segment.header.salt)
                 && durable > end
             {
-                return Err(segment.damaged(end, "a record that had been synced fails its checksum"));
+                return Err(
+                    segment.damaged(end, "a record that had been synced fails its checksum")
+                );
             }
         }
         start = start + PIECE as u64;

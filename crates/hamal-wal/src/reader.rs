@@ -37,20 +37,30 @@ impl Reader {
     #[inline]
     pub fn read(&mut self, log: &Log, lsn: Lsn) -> Result<&[u8]> {
         match self.frame(log, lsn)? {
-            Parsed::Record { payload, len } => Ok(&self.window[(lsn - self.window_start) as usize..][payload..len]),
+            Parsed::Record { payload, len } => {
+                Ok(&self.window[(lsn - self.window_start) as usize..][payload..len])
+            }
             _ => Err(log.damaged(lsn, "no record begins here")),
         }
     }
 
     /// The first record from `position` on that begins before `end`. Moves `position` past it.
     #[inline]
-    pub fn next(&mut self, log: &Log, position: &mut Lsn, end: Lsn) -> Result<Option<(Lsn, &[u8])>> {
+    pub fn next(
+        &mut self,
+        log: &Log,
+        position: &mut Lsn,
+        end: Lsn,
+    ) -> Result<Option<(Lsn, &[u8])>> {
         while *position < end {
             let lsn = *position;
             let parsed = self.frame(log, lsn)?;
             *position = lsn + parsed.stream_len().unwrap_or_default() as u64;
             if let Parsed::Record { payload, len } = parsed {
-                return Ok(Some((lsn, &self.window[(lsn - self.window_start) as usize..][payload..len])));
+                return Ok(Some((
+                    lsn,
+                    &self.window[(lsn - self.window_start) as usize..][payload..len],
+                )));
             }
         }
         Ok(None)
@@ -85,7 +95,9 @@ impl Reader {
         loop {
             self.fill(log, lsn, ahead)?;
             match self.parse(lsn) {
-                Parsed::Short { needed } if needed > ahead && needed <= MAX_HEADER_LEN + MAX_RECORD_LEN => {
+                Parsed::Short { needed }
+                    if needed > ahead && needed <= MAX_HEADER_LEN + MAX_RECORD_LEN =>
+                {
                     ahead = needed;
                 }
                 parsed if parsed.stream_len().is_some() => return Ok(parsed),
@@ -102,7 +114,8 @@ impl Reader {
             if let Some(chunk) = tail.chunk_at(lsn) {
                 self.window_start = lsn.back(self.behind).max(chunk.start).min(chunk.end());
                 let end = (lsn + ahead as u64).min(chunk.end());
-                let range = (self.window_start - chunk.start) as usize..(end - chunk.start) as usize;
+                let range =
+                    (self.window_start - chunk.start) as usize..(end - chunk.start) as usize;
                 self.window.extend_from_slice(&chunk.bytes[range]);
                 self.salt = log.salt;
                 return Ok(());

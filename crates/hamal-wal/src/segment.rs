@@ -32,7 +32,8 @@ pub(crate) struct Header {
 
 impl Header {
     pub fn encode(&self) -> [u8; HEADER_LEN as usize] {
-        let fields = [MAGIC, self.database, self.history, self.start.0, self.salt, self.previous_salt];
+        let fields =
+            [MAGIC, self.database, self.history, self.start.0, self.salt, self.previous_salt];
         let mut bytes = [0; HEADER_LEN as usize];
         bytes[..FIELDS_LEN].copy_from_slice(fields.map(u64::to_le_bytes).as_flattened());
         let crc = crc32fast::hash(&bytes[..FIELDS_LEN]);
@@ -43,7 +44,8 @@ impl Header {
     fn decode(bytes: &[u8; FIELDS_LEN + 4]) -> Option<Header> {
         let (fields, crc) = bytes.as_chunks::<8>();
         let field = |index: usize| u64::from_le_bytes(fields[index]);
-        let intact = field(0) == MAGIC && crc == crc32fast::hash(&bytes[..FIELDS_LEN]).to_le_bytes();
+        let intact =
+            field(0) == MAGIC && crc == crc32fast::hash(&bytes[..FIELDS_LEN]).to_le_bytes();
         intact.then(|| Header {
             database: field(1),
             history: field(2),
@@ -60,7 +62,8 @@ pub(crate) fn file_name(start: Lsn) -> String {
 
 /// The first LSN of each segment in a directory, in order.
 pub(crate) fn list(vfs: &dyn Vfs, dir: &Path) -> Result<Vec<Lsn>> {
-    let start_of = |name: &String| name.strip_suffix(".log").filter(|n| n.len() == 20)?.parse().ok().map(Lsn);
+    let start_of =
+        |name: &String| name.strip_suffix(".log").filter(|n| n.len() == 20)?.parse().ok().map(Lsn);
     Ok(vfs.list(dir).during("list", dir)?.iter().filter_map(start_of).collect())
 }
 
@@ -80,13 +83,21 @@ pub(crate) struct RunEnd {
 }
 
 impl Segment {
-    pub fn open(vfs: &dyn Vfs, dir: &Path, start: Lsn, database: u64, mode: Open) -> Result<Segment> {
+    pub fn open(
+        vfs: &dyn Vfs,
+        dir: &Path,
+        start: Lsn,
+        database: u64,
+        mode: Open,
+    ) -> Result<Segment> {
         let path = dir.join(file_name(start));
         let file = vfs.open(&path, mode).during("open", &path)?;
         let mut bytes = [0; FIELDS_LEN + 4];
         file.read_fully(&mut bytes, 0).during("read", &path)?;
         match Header::decode(&bytes) {
-            Some(header) if header.database != database => Err(Error::Foreign { path, owner: "another database" }),
+            Some(header) if header.database != database => {
+                Err(Error::Foreign { path, owner: "another database" })
+            }
             Some(header) if header.start == start => Ok(Segment { header, path, file }),
             _ => Err(Error::Damaged { path, lsn: start, problem: "its header is not valid" }),
         }
@@ -98,7 +109,8 @@ impl Segment {
 
     /// The LSN at which the file ends.
     pub fn file_end(&self) -> Result<Lsn> {
-        Ok(self.header.start + self.file.size().during("measure", &self.path)?.saturating_sub(HEADER_LEN))
+        Ok(self.header.start
+            + self.file.size().during("measure", &self.path)?.saturating_sub(HEADER_LEN))
     }
 
     /// Replaces `buffer` with `len` bytes from `lsn` on, or as many as the file has.
@@ -122,7 +134,12 @@ impl Segment {
     }
 
     /// Passes the valid frames from `from` on to `visit`, in pieces, stopping at `limit` at most.
-    pub fn walk(&self, from: Lsn, limit: Lsn, mut visit: impl FnMut(Lsn, &[u8]) -> Result<()>) -> Result<RunEnd> {
+    pub fn walk(
+        &self,
+        from: Lsn,
+        limit: Lsn,
+        mut visit: impl FnMut(Lsn, &[u8]) -> Result<()>,
+    ) -> Result<RunEnd> {
         const PIECE: u64 = 4 * (MAX_HEADER_LEN + MAX_RECORD_LEN) as u64;
         let limit = limit.min(self.file_end()?);
         let mut run = RunEnd { end: from, durable: Lsn::NONE, has_successor: false };
@@ -131,7 +148,8 @@ impl Segment {
             let start = run.end;
             self.read(start, PIECE.min(limit - start) as usize, &mut buffer)?;
             let stop = loop {
-                let parsed = frame::parse(&buffer[(run.end - start) as usize..], run.end, self.header.salt);
+                let parsed =
+                    frame::parse(&buffer[(run.end - start) as usize..], run.end, self.header.salt);
                 if let Parsed::SyncMark { durable } = parsed {
                     run.durable = durable;
                 }
@@ -153,7 +171,11 @@ impl Segment {
     /// Like [`Self::walk`], but it is an error if the frames stop short of `end`.
     pub fn walk_whole(&self, end: Lsn, visit: impl FnMut(Lsn, &[u8]) -> Result<()>) -> Result<()> {
         let reached = self.walk(self.header.start, end, visit)?.end;
-        if reached < end { Err(self.damaged(reached, "a record fails its checksum")) } else { Ok(()) }
+        if reached < end {
+            Err(self.damaged(reached, "a record fails its checksum"))
+        } else {
+            Ok(())
+        }
     }
 
     /// Durably writes this segment, up to `end`, into another directory. It gets its name last.
@@ -161,7 +183,9 @@ impl Segment {
         let (partial, path) = (dir.join("partial"), dir.join(file_name(self.header.start)));
         let file = vfs.open(&partial, Open::Create).during("create", &partial)?;
         file.write_fully(&self.header.encode(), 0).during("write", &partial)?;
-        self.walk_whole(end, |lsn, bytes| file.write_fully(bytes, self.offset(lsn)).during("write", &partial))?;
+        self.walk_whole(end, |lsn, bytes| {
+            file.write_fully(bytes, self.offset(lsn)).during("write", &partial)
+        })?;
         file.sync().during("sync", &partial)?;
         vfs.rename(&partial, &path).during("rename", &partial)?;
         vfs.sync_dir(dir).during("sync", dir)

@@ -36,7 +36,15 @@ pub(crate) struct Tail {
 impl Tail {
     pub fn new(end: Lsn, salt: u64, chunk_limit: usize) -> Tail {
         let open = Chunk { start: end, bytes: Vec::new() };
-        Tail { open, closed: VecDeque::new(), empty: Vec::new(), chunk_limit, salt, room_end: end, unmarked: None }
+        Tail {
+            open,
+            closed: VecDeque::new(),
+            empty: Vec::new(),
+            chunk_limit,
+            salt,
+            room_end: end,
+            unmarked: None,
+        }
     }
 
     pub fn end(&self) -> Lsn {
@@ -50,11 +58,17 @@ impl Tail {
     #[inline]
     pub fn push(&mut self, record: Sealed<'_>) -> Lsn {
         // Records that were promised room must not share a write with those that were not.
-        let leaves_room = self.open.start < self.room_end && self.end() <= self.room_end && !self.has_room_for(record);
+        let leaves_room = self.open.start < self.room_end
+            && self.end() <= self.room_end
+            && !self.has_room_for(record);
         if leaves_room || self.open.bytes.len() >= self.chunk_limit {
             self.close_chunk();
         }
-        if let Some(mark) = self.unmarked.take().and_then(|durable| frame::sync_mark(self.end(), durable, self.salt)) {
+        if let Some(mark) = self
+            .unmarked
+            .take()
+            .and_then(|durable| frame::sync_mark(self.end(), durable, self.salt))
+        {
             self.open.bytes.extend_from_slice(&mark);
         }
         let lsn = self.end();
@@ -81,7 +95,9 @@ impl Tail {
         const MAX_EMPTY: usize = 8;
         while let Some(chunk) = self.closed.pop_front_if(|chunk| chunk.end() <= durable) {
             self.unmarked = Some(durable);
-            if let Some(Chunk { mut bytes, .. }) = Arc::into_inner(chunk).filter(|_| self.empty.len() < MAX_EMPTY) {
+            if let Some(Chunk { mut bytes, .. }) =
+                Arc::into_inner(chunk).filter(|_| self.empty.len() < MAX_EMPTY)
+            {
                 bytes.clear();
                 self.empty.push(bytes);
             }

@@ -35,7 +35,8 @@ fn records(log: &Log) -> Vec<Vec<u8>> {
 fn spoil(config: &Config, dir: &str, lsn: Lsn) {
     let starts = segment::list(&*config.vfs, Path::new(dir)).unwrap();
     let start = *starts.iter().rfind(|&&start| start <= lsn).unwrap();
-    let file = config.vfs.open(&Path::new(dir).join(segment::file_name(start)), Open::Write).unwrap();
+    let file =
+        config.vfs.open(&Path::new(dir).join(segment::file_name(start)), Open::Write).unwrap();
     file.write_fully(b"\xde\xad", HEADER_LEN + (lsn - start) + 1).unwrap();
 }
 
@@ -82,7 +83,9 @@ fn damage_that_a_later_mark_covers_is_an_error() {
     let first = commit(&log, b"first");
     commit(&log, b"second");
     spoil(&config, "log", first);
-    assert!(matches!(Log::open(config, Lsn::FIRST), Err(Error::Damaged { lsn, .. }) if lsn == first));
+    assert!(
+        matches!(Log::open(config, Lsn::FIRST), Err(Error::Damaged { lsn, .. }) if lsn == first)
+    );
 }
 
 #[test]
@@ -132,7 +135,9 @@ fn gathering_joins_archive_and_log_and_refuses_a_gap() {
     let written = fill(&log);
     log.release(log.end(), 0).unwrap();
     vfs.ensure_dir(Path::new("all")).unwrap();
-    let join = || gather(vfs, &["archive".into(), "log".into()], 7, Lsn::FIRST, Lsn::MAX, Path::new("all"));
+    let join = || {
+        gather(vfs, &["archive".into(), "log".into()], 7, Lsn::FIRST, Lsn::MAX, Path::new("all"))
+    };
     assert_eq!(join().unwrap(), log.end());
     let joined = Log::open(Config::new(config.vfs.clone(), "all".into(), 7), Lsn::FIRST).unwrap();
     assert_eq!(records(&joined).len(), written.len());

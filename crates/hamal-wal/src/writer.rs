@@ -28,7 +28,16 @@ pub(crate) struct Writer {
 
 impl Writer {
     pub fn new(copies: Vec<Arc<Segment>>, end: Lsn, salt: u64, history: u64) -> Writer {
-        Writer { copies, is_own: false, salt, history, written: end, synced: end, room_end: end, syncs: 0 }
+        Writer {
+            copies,
+            is_own: false,
+            salt,
+            history,
+            written: end,
+            synced: end,
+            room_end: end,
+            syncs: 0,
+        }
     }
 
     /// Writes a chunk, unless an attempt that failed later on has done so.
@@ -67,7 +76,8 @@ impl Writer {
     }
 
     fn must_roll(&self, directory: &Directory, needed: Lsn) -> bool {
-        let is_full = |start: Lsn| start < self.written && needed - start > directory.config.segment_size;
+        let is_full =
+            |start: Lsn| start < self.written && needed - start > directory.config.segment_size;
         !self.is_own || is_full(self.copies[0].header.start)
     }
 
@@ -84,18 +94,28 @@ impl Writer {
             Some(last) => last.salt,
             None => 0,
         };
-        let header = Header { database: config.database, history: self.history, start, salt: self.salt, previous_salt };
+        let header = Header {
+            database: config.database,
+            history: self.history,
+            start,
+            salt: self.salt,
+            previous_salt,
+        };
         // Commits may have been promised what room the old segment has left.
         let room = FIRST_ROOM.max(self.room_end - start);
         let copies = directory.install(directory.prepare(header, room)?)?;
-        for old in std::mem::replace(&mut self.copies, copies).iter().filter(|old| old.header.start < start) {
+        for old in std::mem::replace(&mut self.copies, copies)
+            .iter()
+            .filter(|old| old.header.start < start)
+        {
             // This only helps to notice that the new segment was deleted, so it may fail or be lost.
             let _ = old.write(start, &frame::next_mark(start, old.header.salt));
         }
         self.is_own = true;
         self.room_end = start + room;
         let shortest = self.copies.iter().map(|copy| copy.file_end().unwrap_or(start)).min();
-        self.room_end = self.room_end.max(shortest.unwrap_or(start).min(start + config.segment_size));
+        self.room_end =
+            self.room_end.max(shortest.unwrap_or(start).min(start + config.segment_size));
         Ok(())
     }
 

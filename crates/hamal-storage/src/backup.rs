@@ -1,0 +1,3 @@
+//! Online backup.
+
+pub const MANIFEST_FILE: &str = "backup";

@@ -1,0 +1,353 @@
+//! Reading the rows of a range of keys, in either direction.
+//!
+//! A scan remembers only the range that is left, and descends anew for each leaf and after each
+//! wait. It holds the leaf's latch while it looks at a row, so the entry and the row are seen at one
+//! moment: a row's newest version is the one that its live entries are for.
+
+use std::ops::Bound;
+
+use super::{child_for, descend, gap};
+use crate::buffer::ReadGuard;
+use crate::heap::read_version;
+use crate::page::cells::{self, Flags};
+use crate::page::node::{self, Stamp};
+use crate::page::{Kind, Page};
+use crate::transaction::{Access, Actor, Obstacle};
+use crate::{Index, LockMode, Read, Result, RowBatch, Transaction, Wait};
+
+/// The order in which a scan returns keys.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Direction {
+    /// Ascending.
+    #[default]
+    Forward,
+    /// Descending.
+    Backward,
+}
+
+/// A scan of an index. It borrows nothing, and can be opened again and again.
+#[derive(Debug, Default)]
+pub struct IndexScan {
+    index: Index,
+    read: Read,
+    direction: Direction,
+    /// What is left: the entries from `lower` up to but not including `upper`. Empty is unbounded.
+    lower: Vec<u8>,
+    upper: Vec<u8>,
+    is_unique: bool,
+    has_more: bool,
+}
+
+/// Why a scan leaves a leaf before its end.
+enum Stop {
+    Finished,
+    BatchIsFull,
+    Blocked(Obstacle),
+}
+
+/// One call of [`IndexScan::next`].
+struct Visit<'v, 'a> {
+    actor: &'v mut Actor<'a>,
+    index: Index,
+    access: Access,
+    out: &'v mut RowBatch,
+    max_rows: usize,
+    max_bytes: usize,
+    /// The last row's page, which the next row is often on too.
+    heap_page: Option<ReadGuard<'a>>,
+}
+
+/// Turns a prefix into the least key above all that start with it. Empty if there is none.
+fn step_past(prefix: &mut Vec<u8>) {
+    while prefix.pop_if(|byte| *byte == u8::MAX).is_some() {}
+    prefix.last_mut().into_iter().for_each(|byte| *byte += 1);
+}
+
+fn assign(bound: &mut Vec<u8>, key: &[u8]) {
+    bound.clear();
+    bound.extend_from_slice(key);
+}
+
+impl IndexScan {
+    /// Starts over. Bounds are prefixes: an included one takes in every key that starts with it, and
+    /// an excluded one leaves out every such key.
+    #[inline]
+    pub fn open(
+        &mut self,
+        index: Index,
+        lower: Bound<&[u8]>,
+        upper: Bound<&[u8]>,
+        direction: Direction,
+        read: Read,
+    ) {
+        (self.index, self.read, self.direction, self.is_unique, self.has_more) =
+            (index, read, direction, false, true);
+        for (bound, key) in [(&mut self.lower, lower), (&mut self.upper, upper)] {
+            assign(
+                bound,
+                if let Bound::Included(key) | Bound::Excluded(key) = key { key } else { &[] },
+            );
+        }
+        if let Bound::Excluded(_) = lower {
+            step_past(&mut self.lower);
+            self.has_more = !self.lower.is_empty();
+        }
+        match upper {
+            Bound::Included(_) => step_past(&mut self.upper),
+            Bound::Excluded([]) => self.has_more = false,
+            _ => {}
+        }
+        self.has_more &= !self.is_above(&self.lower);
+    }
+
+    /// Starts a search for a whole key of a unique index. Finding it locks the row but no gap.
+    #[inline]
+    pub fn open_unique(&mut self, index: Index, key: &[u8], read: Read) {
+        self.open(index, Bound::Included(key), Bound::Included(key), Direction::Forward, read);
+        self.is_unique = true;
+    }
+
+    /// Appends, and locks, at most `limit` rows. Returns false, having appended none, once it is over.
+    #[inline]
+    pub fn next(
+        &mut self,
+        txn: &mut Transaction,
+        limit: usize,
+        out: &mut RowBatch,
+    ) -> Result<bool> {
+        self.next_by(&mut txn.actor(), limit, out)
+    }
+
+    #[inline]
+    pub(crate) fn next_by(
+        &mut self,
+        actor: &mut Actor<'_>,
+        limit: usize,
+        out: &mut RowBatch,
+    ) -> Result<bool> {
+        if !self.has_more {
+            return Ok(false);
+        }
+        let (table, access) = (self.index.heap.table, actor.work.access(self.read));
+        match access {
+            Access::Snapshot => actor
+                .lock_table(table, LockMode::Access, Wait::Block)
+                .and_then(|()| actor.ensure_snapshot())?,
+            Access::Locking { lock, .. } => {
+                actor.lock_table(table, lock.intention(), Wait::Block)?
+            }
+        }
+        let before = out.len();
+        let (max_rows, max_bytes) =
+            (before.saturating_add(limit.max(1)), out.byte_len() + RowBatch::FULL);
+        let filled = self.fill(&mut Visit {
+            actor,
+            index: self.index,
+            access,
+            out,
+            max_rows,
+            max_bytes,
+            heap_page: None,
+        });
+        actor.unless_too_old(access, filled).map(|()| out.len() > before)
+    }
+
+    #[inline]
+    fn fill(&mut self, visit: &mut Visit<'_, '_>) -> Result<()> {
+        let table = self.index.heap.table;
+        while self.has_more {
+            if visit.access != Access::Snapshot {
+                visit.actor.escalate(table)?;
+            }
+            let stop = if self.direction == Direction::Forward {
+                self.leaf_forward(visit)
+            } else {
+                self.leaf_backward(visit)
+            };
+            visit.heap_page = None;
+            match stop? {
+                None => {}
+                Some(Stop::Finished) => self.has_more = false,
+                Some(Stop::BatchIsFull) => break,
+                Some(Stop::Blocked(obstacle)) => {
+                    visit.actor.wait_out(table, obstacle, Wait::Block)?
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn is_above(&self, entry: &[u8]) -> bool {
+        !self.upper.is_empty() && entry >= self.upper.as_slice()
+    }
+
+    #[inline]
+    fn leaf_forward(&mut self, visit: &mut Visit<'_, '_>) -> Result<Option<Stop>> {
+        let (pool, tree) = (&visit.actor.engine.pool, self.index.root());
+        let leaf = descend(pool, pool.follow(tree, Kind::Node, tree)?, |inner| {
+            child_for(inner, &self.lower)
+        })?;
+        let first = node::lower_bound(&leaf, &self.lower);
+        let mut at = first;
+        let stop = loop {
+            if visit.is_full() {
+                break Stop::BatchIsFull;
+            }
+            let next =
+                if at < leaf.count() { Some(node::key(&leaf, at)) } else { node::fence(&leaf) };
+            let in_range = next.filter(|next| !self.is_above(next));
+            let is_hit = self.is_unique
+                && in_range.is_some()
+                && at < leaf.count()
+                && node::stamp(&leaf, at) == Stamp::LIVE;
+            if !is_hit && let Err(obstacle) = visit.lock_gap(&leaf, at) {
+                break Stop::Blocked(obstacle);
+            }
+            match in_range {
+                None => return Ok(Some(Stop::Finished)),
+                Some(fence) if at == leaf.count() => {
+                    if fence <= self.lower.as_slice() {
+                        return Err(pool.damaged(leaf.id(), "its fence is below its range"));
+                    }
+                    assign(&mut self.lower, fence);
+                    return Ok(None);
+                }
+                Some(_) => match visit.take(&leaf, at)? {
+                    Ok(true) if self.is_unique => return Ok(Some(Stop::Finished)),
+                    Ok(_) => at += 1,
+                    Err(obstacle) => break Stop::Blocked(obstacle),
+                },
+            }
+        };
+        if at > first {
+            assign(&mut self.lower, node::key(&leaf, at - 1));
+            self.lower.push(0);
+        }
+        Ok(Some(stop))
+    }
+
+    fn leaf_backward(&mut self, visit: &mut Visit<'_, '_>) -> Result<Option<Stop>> {
+        let (pool, tree) = (&visit.actor.engine.pool, self.index.root());
+        let below_upper = |page: &Page| {
+            if self.upper.is_empty() { page.count() } else { node::lower_bound(page, &self.upper) }
+        };
+        let mut low_fence = Vec::new();
+        let leaf = descend(pool, pool.follow(tree, Kind::Node, tree)?, |inner| {
+            let at = below_upper(inner);
+            if at > 0 {
+                assign(&mut low_fence, node::key(inner, at - 1));
+            }
+            at
+        })?;
+        let first = below_upper(&leaf);
+        if let Err(obstacle) = visit.lock_gap(&leaf, first) {
+            return Ok(Some(Stop::Blocked(obstacle)));
+        }
+        let mut end = first;
+        let stop = loop {
+            if visit.is_full() {
+                break Stop::BatchIsFull;
+            }
+            if end == 0 && low_fence > self.lower && !self.is_above(&low_fence) {
+                self.upper = low_fence;
+                return Ok(None);
+            }
+            if end == 0 || node::key(&leaf, end - 1) < self.lower.as_slice() {
+                return Ok(Some(Stop::Finished));
+            }
+            let taken = match visit.lock_gap(&leaf, end - 1) {
+                Ok(()) => visit.take(&leaf, end - 1)?,
+                Err(obstacle) => Err(obstacle),
+            };
+            match taken {
+                Ok(_) => end -= 1,
+                Err(obstacle) => break Stop::Blocked(obstacle),
+            }
+        };
+        if end < first {
+            assign(&mut self.upper, node::key(&leaf, end));
+        }
+        Ok(Some(stop))
+    }
+}
+
+impl Visit<'_, '_> {
+    #[inline]
+    fn is_full(&self) -> bool {
+        self.out.len() >= self.max_rows || self.out.byte_len() >= self.max_bytes
+    }
+
+    #[inline]
+    fn lock_gap(&mut self, leaf: &Page, at: usize) -> Result<(), Obstacle> {
+        if self.access == Access::Snapshot {
+            Ok(())
+        } else {
+            self.actor.try_lock_gap(self.index.heap.table, || gap(leaf, at))
+        }
+    }
+
+    /// Appends an entry's row, if the scan sees one. Returns whether that is surely a match.
+    #[inline]
+    fn take(&mut self, leaf: &Page, at: usize) -> Result<Result<bool, Obstacle>> {
+        let (engine, heap) = (self.actor.engine, self.index.heap);
+        let (key, id) = node::key_and_row(leaf, at);
+        let stamp = node::stamp(leaf, at);
+        let is_ghost = stamp != Stamp::LIVE;
+        if is_ghost {
+            let deleter = stamp.deleter(engine.transactions.next_id());
+            match self.access {
+                _ if deleter == self.actor.work.txn() => {}
+                Access::Snapshot if !self.actor.work.snapshot.sees(deleter) => {}
+                Access::Locking { .. } if self.actor.is_locked_by(deleter) => {
+                    return Ok(Err(Obstacle::Txn(deleter)));
+                }
+                _ => return Ok(Ok(false)),
+            }
+        }
+
+        let page = match self.heap_page.take().filter(|page| page.id() == id.page) {
+            Some(page) => page,
+            None => engine.pool.follow(id.page, Kind::Cells, heap.root())?,
+        };
+        let Some(cell) =
+            cells::get(&page, id.slot).filter(|cell| !cell.version.flags.any(Flags::FRAGMENT))
+        else {
+            return if is_ghost {
+                Ok(Ok(false))
+            } else {
+                Err(engine.pool.damaged(leaf.id(), "an entry has no row"))
+            };
+        };
+        let version = cell.version;
+        if let (Access::Locking { lock, .. }, false) = (self.access, is_ghost)
+            && let Err(obstacle) = self.actor.try_lock_row(heap.table, id, lock, version.txn)
+        {
+            return Ok(Err(obstacle));
+        }
+        let (view, reader) = self.actor.work.view(self.access);
+        let is_newest = view.sees(version);
+        if is_newest && (is_ghost || version.flags.any(Flags::GHOST)) {
+            return Ok(Ok(false));
+        }
+        let start = self.out.bytes.len();
+        self.out.bytes.extend_from_slice(cell.body);
+        if is_newest && !version.flags.any(Flags::LINKED) {
+            self.heap_page = Some(page);
+        } else {
+            drop(page);
+            if !read_version(
+                &engine.pool,
+                (view, reader),
+                (heap, id),
+                version,
+                &mut self.out.bytes,
+                start,
+            )? {
+                return Ok(Ok(false));
+            }
+        }
+        self.out.finish(id, start, (!is_newest).then_some(key));
+        Ok(Ok(is_newest))
+    }
+}

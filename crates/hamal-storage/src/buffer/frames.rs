@@ -1,0 +1,139 @@
+//! The pool's memory, and the table that finds a page in it. Both grow as they are used.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Ordering};
+
+use hamal_wal::sync::{RwLock, RwLockWriteGuard};
+
+use crate::PageId;
+use crate::page::Page;
+
+const FRAMES_PER_CHUNK: usize = 16;
+const MAX_USAGE: u8 = 3;
+
+/// Aligned so that two latches never share a cache line.
+#[repr(align(64))]
+pub struct Frame {
+    pub latch: RwLock<Resident>,
+    pub index: u32,
+    /// Raised by use and lowered by the clock.
+    usage: AtomicU8,
+    hits: AtomicU64,
+}
+
+pub struct Resident {
+    pub id: Option<PageId>,
+    /// The log may hold changes that this copy lacks.
+    pub is_behind: bool,
+    pub page: Box<Page>,
+}
+
+impl Frame {
+    #[inline]
+    pub fn touch(&self) {
+        let usage = self.usage.load(Ordering::Relaxed);
+        if usage < MAX_USAGE {
+            self.usage.store(usage + 1, Ordering::Relaxed);
+        }
+    }
+
+    /// Racing readers may lose a count, which is a fair price for a hit with no second atomic add.
+    #[inline]
+    pub fn count_hit(&self) {
+        self.hits.store(self.hits.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
+    }
+
+    /// Lowers the usage, and says whether there was any.
+    pub fn age(&self) -> bool {
+        let usage = self.usage.load(Ordering::Relaxed);
+        self.usage.store(usage.saturating_sub(1), Ordering::Relaxed);
+        usage > 0
+    }
+}
+
+type Lazy<T> = Box<[OnceLock<T>]>;
+
+pub struct Frames {
+    chunks: Lazy<Box<[Frame]>>,
+    len: AtomicUsize,
+    capacity: usize,
+    /// A radix tree from page id to one more than the frame's index, of 10, 10 and 12 bits.
+    table: Lazy<Lazy<Box<[AtomicU32]>>>,
+}
+
+fn lazy<T>(len: usize) -> Lazy<T> {
+    (0..len).map(|_| OnceLock::new()).collect()
+}
+
+impl Frames {
+    pub fn new(capacity: usize) -> Frames {
+        let chunks = lazy(capacity.div_ceil(FRAMES_PER_CHUNK));
+        Frames { chunks, len: AtomicUsize::new(0), capacity, table: lazy(1 << 10) }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    pub fn len(&self) -> usize {
+        self.len.load(Ordering::Relaxed)
+    }
+
+    pub fn hits(&self) -> u64 {
+        self.chunks
+            .iter()
+            .filter_map(OnceLock::get)
+            .flatten()
+            .map(|frame| frame.hits.load(Ordering::Relaxed))
+            .sum()
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> &Frame {
+        let first = index - index % FRAMES_PER_CHUNK;
+        let new_frame = |index| Frame {
+            latch: RwLock::new(Resident { id: None, is_behind: false, page: Page::blank() }),
+            index: index as u32,
+            usage: AtomicU8::new(0),
+            hits: AtomicU64::new(0),
+        };
+        let new_chunk = || (first..first + FRAMES_PER_CHUNK).map(new_frame).collect();
+        &self.chunks[index / FRAMES_PER_CHUNK].get_or_init(new_chunk)[index - first]
+    }
+
+    /// A frame that has never been used, while there are any.
+    pub fn grow(&self) -> Option<(&Frame, RwLockWriteGuard<'_, Resident>)> {
+        let next = |len| (len < self.capacity).then_some(len + 1);
+        let frame = self.get(self.len.try_update(Ordering::Relaxed, Ordering::Relaxed, next).ok()?);
+        // The clock may have come round to it first.
+        Some((frame, frame.latch.try_write().filter(|resident| resident.id.is_none())?))
+    }
+
+    #[inline]
+    fn entry(&self, PageId(id): PageId) -> &AtomicU32 {
+        let id = id as usize;
+        let middle = self.table[id >> 22].get_or_init(|| lazy(1 << 10));
+        &middle[id >> 12 & 0x3ff].get_or_init(|| (0..1 << 12).map(|_| AtomicU32::new(0)).collect())
+            [id & 0xfff]
+    }
+
+    /// The frame that held the page a moment ago. Only its latch can tell whether it still does.
+    #[inline]
+    pub fn find(&self, id: PageId) -> Option<&Frame> {
+        Some(self.get(self.entry(id).load(Ordering::Acquire).checked_sub(1)? as usize))
+    }
+
+    /// Makes a latched, vacant frame the page's, unless it has one.
+    pub fn assign(&self, id: PageId, frame: &Frame) -> bool {
+        frame.usage.store(0, Ordering::Relaxed);
+        self.entry(id)
+            .compare_exchange(0, frame.index + 1, Ordering::AcqRel, Ordering::Acquire)
+            .is_ok()
+    }
+
+    pub fn vacate(&self, resident: &mut Resident) {
+        if let Some(id) = resident.id.take() {
+            self.entry(id).store(0, Ordering::Release);
+        }
+    }
+}

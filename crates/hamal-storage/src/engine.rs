@@ -1,0 +1,337 @@
+//! An open database: its parts, and creating, opening and closing it.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Weak};
+use std::time::{Instant, SystemTime};
+
+use hamal_vfs::{Lock, Open};
+use hamal_wal::sync::Mutex;
+use hamal_wal::{IoContext, Log};
+
+use crate::allocator::FirstFree;
+use crate::buffer::{BufferPool, DataFile, Urgency};
+use crate::heap::Spaces;
+use crate::layout::{self, Contents, Layout, NEW_MASTER_FILE};
+use crate::lock::LockTable;
+use crate::maintenance::{Maintenance, Purge, Reaper};
+use crate::page::{Kind, Op, Page, bitmap};
+use crate::record::Head;
+use crate::recovery::analysis::{Analysis, analyse};
+use crate::recovery::checkpoint::Checkpointer;
+use crate::recovery::master::{MASTER_FILE, Master, MasterFile};
+use crate::recovery::redo::RedoPass;
+use crate::recovery::restart::Restart;
+use crate::recovery::transaction_table::State;
+use crate::recovery::{DirtyPageTable, TransactionTable};
+use crate::transaction::Prepared;
+use crate::{Error, ErrorKind, Heap, Options, PageId, Recovery, RecoveryReport, Result, TxnId};
+
+/// A database that is closed with more log than this starts a new segment, to give up the old.
+const MOST_LOG_KEPT: u64 = 256 * 1024;
+
+pub struct Engine {
+    pub this: Weak<Engine>,
+    pub dir: PathBuf,
+    pub options: Options,
+    pub pool: BufferPool,
+    pub transactions: TransactionTable,
+    pub locks: LockTable,
+    pub prepared: Prepared,
+    pub first_free: FirstFree,
+    pub spaces: Spaces,
+    pub checkpointer: Checkpointer,
+    pub restart: Restart,
+    pub purge: Mutex<Purge>,
+    pub reaper: Reaper,
+    pub maintenance: Maintenance,
+    pub snapshot_floor: AtomicU64,
+    _directory_locks: Vec<Lock>,
+}
+
+/// The files of a database, opened and locked.
+pub struct Files {
+    pub dir: PathBuf,
+    pub master: Master,
+    pub master_file: MasterFile,
+    pub data: DataFile,
+    pub log: Log,
+    pub locks: Vec<Lock>,
+}
+
+pub fn log_config(dir: &Path, options: &Options, master: &Master) -> hamal_wal::Config {
+    hamal_wal::Config {
+        vfs: options.vfs(),
+        dirs: master.layout.log_dirs(dir),
+        archive: master.layout.archive_dir.clone(),
+        // The process that created the database may have been killed before it could do this.
+        sync_first: Some(dir.into()),
+        database: master.database,
+        segment_size: options.segment_size,
+        read_only: false,
+    }
+}
+
+/// Creates and locks the directories outside the database that its log is in.
+fn claim_log_dirs(options: &Options, master: &Master) -> Result<Vec<Lock>> {
+    let Layout { log_dir, log_mirror_dir, archive_dir, .. } = &master.layout;
+    let vfs = &*options.vfs();
+    for dir in log_dir.iter().chain(log_mirror_dir).chain(archive_dir) {
+        hamal_wal::ensure_not_foreign(vfs, dir, master.database)?;
+    }
+    let claim = |dir: &PathBuf| {
+        vfs.ensure_dir(dir).during("create", dir)?;
+        layout::lock(vfs, dir)
+    };
+    log_dir.iter().chain(log_mirror_dir).map(claim).collect()
+}
+
+impl Files {
+    pub fn open(dir: &Path, options: &Options) -> Result<Files> {
+        let vfs = &*options.vfs();
+        // Read before locking too, so that what is not ours is refused untouched.
+        MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Read)?.read()?;
+        let mut locks = vec![layout::lock(vfs, dir)?];
+        let master_file = MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Write)?;
+        let stored = master_file.read()?;
+        let mut master = Master { layout: stored.layout.amended(dir, options)?, ..stored.clone() };
+        locks.extend(claim_log_dirs(options, &master)?);
+        let data = DataFile::open(vfs, dir, Open::Write)?;
+
+        let config = log_config(dir, options, &master);
+        if master != stored {
+            // To move the log, let the old directories be copies of it for a moment.
+            let mut old = if stored.layout.is_at_home(dir) {
+                stored.layout.log_dirs(dir)
+            } else {
+                Layout::default().log_dirs(dir)
+            };
+            old.retain(|old| {
+                vfs.list(old).is_ok()
+                    && !config.dirs.iter().any(|new| layout::is_same_dir(old, new))
+            });
+            let both = hamal_wal::Config {
+                dirs: [config.dirs.clone(), old.clone()].concat(),
+                ..config.clone()
+            };
+            Log::open(both, master.checkpoint.end)?.verify(master.checkpoint.oldest_needed)?;
+            // Both slots, so that neither names the old place.
+            for _ in 0..2 {
+                master.sequence += 1;
+                master_file.write(&master)?;
+            }
+            old.iter().try_for_each(|old| hamal_wal::erase(vfs, old))?;
+        }
+        let log = Log::open(config, master.checkpoint.end)?;
+        Ok(Files { dir: dir.into(), master, master_file, data, log, locks })
+    }
+}
+
+impl Engine {
+    pub fn open(dir: &Path, options: Options) -> Result<Arc<Engine>> {
+        let options = options.clamped();
+        if layout::survey(&*options.vfs(), dir)? == Contents::Nothing
+            && let Some(created) = Engine::create(dir, &options)?
+        {
+            return Ok(created);
+        }
+        let began = Instant::now();
+        let files = Files::open(dir, &options)?;
+        let analysis = analyse(&files.log, &files.master.checkpoint)?;
+        let engine = Engine::assemble(files, options, analysis, began);
+        engine.start()?;
+        Ok(engine)
+    }
+
+    /// Makes a new database, unless another process has just done so. The master record gets its name
+    /// last, so a crash leaves either a whole database or something that is made anew.
+    fn create(dir: &Path, options: &Options) -> Result<Option<Arc<Engine>>> {
+        let vfs = &*options.vfs();
+        if !options.create {
+            return Err(Error::new(
+                ErrorKind::NotADatabase,
+                format!("there is no Hamal database in \"{}\"", dir.display()),
+            ));
+        }
+        let layout = Layout::default().amended(dir, options)?;
+        vfs.ensure_dir(dir).during("create", dir)?;
+        let mut locks = vec![layout::lock(vfs, dir)?];
+        if layout::survey(vfs, dir)? == Contents::Database {
+            return Ok(None);
+        }
+        // An earlier attempt's log directories are ours to use again.
+        let new_master = dir.join(NEW_MASTER_FILE);
+        let attempt = MasterFile::open(vfs, &new_master, Open::Write);
+        let database = attempt
+            .as_ref()
+            .ok()
+            .and_then(|file| file.read().ok())
+            .map_or_else(|| vfs.random(), |master| master.database);
+        let master = Master { database, layout, ..Master::default() };
+        locks.extend(claim_log_dirs(options, &master)?);
+        let master_file = attempt.or_else(|_| MasterFile::open(vfs, &new_master, Open::Create))?;
+        master_file.initialise(&master)?;
+        vfs.sync_dir(dir).during("sync", dir)?;
+
+        let data = DataFile::open(vfs, dir, Open::Create)?;
+        let log = Log::create(log_config(dir, options, &master))?;
+        let files = Files { dir: dir.into(), master, master_file, data, log, locks };
+        let engine = Engine::assemble(
+            files,
+            options.clone(),
+            Analysis { next_txn: TxnId(1), ..Analysis::default() },
+            Instant::now(),
+        );
+        engine.format(database)?;
+        engine.checkpoint_full()?;
+        engine.checkpointer.lock().file.rename(vfs, &dir.join(MASTER_FILE))?;
+        vfs.sync_dir(dir).during("sync", dir)?;
+        Ok(Some(engine))
+    }
+
+    fn format(&self, database: u64) -> Result<()> {
+        let (registry, catalog) = (Heap::REGISTRY.root(), Heap::CATALOG.root());
+        let map = bitmap::covering(PageId::HEADER);
+        let mut frame = hamal_wal::Frame::default();
+        for (id, image) in [
+            (PageId::HEADER, Page::file_header(database)),
+            (map, bitmap::new([PageId::HEADER, map, registry, catalog])),
+            (registry, Page::new(Kind::Directory, registry)),
+            (catalog, Page::new(Kind::Directory, catalog)),
+        ] {
+            self.pool.change(
+                &mut frame,
+                Head::SYSTEM,
+                None,
+                &mut [(&mut self.pool.overwrite(id)?, Op::image(&image))],
+            )?;
+        }
+        Ok(())
+    }
+
+    pub fn assemble(
+        files: Files,
+        mut options: Options,
+        analysis: Analysis,
+        began: Instant,
+    ) -> Arc<Engine> {
+        let Files { dir, master, master_file, data, log, locks } = files;
+        let count = |wanted: fn(State) -> bool| {
+            analysis.transactions.values().filter(|entry| wanted(entry.state)).count() as u64
+        };
+        let report = RecoveryReport {
+            analysed_records: analysis.records,
+            analysed_bytes: analysis.bytes,
+            analysis_time: began.elapsed(),
+            dirty_pages: analysis.dirty_pages.len() as u64,
+            losers: count(|state| state == State::Running),
+            prepared: count(|state| matches!(state, State::Prepared(_))),
+            ..RecoveryReport::default()
+        };
+        if report.was_needed() {
+            tracing::info!(records = report.analysed_records, report.dirty_pages, report.losers, time = ?report.analysis_time, "analysis has ended");
+        }
+        let Layout { log_dir, log_mirror_dir, archive_dir, .. } = master.layout.clone();
+        (options.log_dir, options.log_mirror_dir, options.archive_dir) =
+            (log_dir, log_mirror_dir, archive_dir);
+        let transactions = TransactionTable::new(
+            analysis.transactions.into_values().collect(),
+            analysis.next_txn,
+            log.end(),
+        );
+        let pool = BufferPool::new(log, data, DirtyPageTable::new(analysis.dirty_pages), &options);
+        Arc::new_cyclic(|this| Engine {
+            this: this.clone(),
+            dir,
+            transactions,
+            locks: LockTable::default(),
+            prepared: Prepared::default(),
+            first_free: FirstFree::default(),
+            spaces: Spaces::default(),
+            checkpointer: Checkpointer::new(master, master_file, options.checkpoint_interval),
+            restart: Restart::new(began, report, RedoPass::new(&pool)),
+            purge: Mutex::default(),
+            reaper: Reaper::new(analysis.has_dead_objects),
+            maintenance: Maintenance::default(),
+            snapshot_floor: AtomicU64::new(0),
+            pool,
+            options,
+            _directory_locks: locks,
+        })
+    }
+
+    /// Takes up where the last process left off.
+    pub fn start(&self) -> Result<()> {
+        if !self.pool.read(PageId::HEADER)?.is_file_header_of(self.log().config().database) {
+            return Err(self.pool.damaged(PageId::HEADER, "the file belongs to another database"));
+        }
+        self.resume_transactions()?;
+        if self.options.recovery == Recovery::Full {
+            self.finish_recovery()?;
+        }
+        if self.has_pending_work() || self.options.preload {
+            self.start_threads();
+        }
+        Ok(())
+    }
+
+    fn has_pending_work(&self) -> bool {
+        self.pool.dirty.len() > 0
+            || self.has_orphans()
+            || self.transactions.next_to_purge().is_some()
+            || self.reaper.has_work()
+    }
+
+    /// Leaves nothing to recover, unless the last crash's recovery is itself unfinished. Then it only
+    /// takes that a little further, and saves what has been done.
+    pub fn close(&self) -> Result<()> {
+        self.stop_threads();
+        let log = self.log();
+        if !self.has_pending_work()
+            && log.end() == self.checkpointer.lock().master.checkpoint.end
+            && log.stats().bytes == 0
+        {
+            return Ok(());
+        }
+        log.flush_all()?;
+        if self.is_recovering() {
+            self.advance_recovery()?;
+            log.flush_all()?;
+        }
+        if self.is_recovering() {
+            let redone = self.pool.dirty.entries().into_iter().filter(|(_, page)| !page.needs_redo);
+            self.pool
+                .clean(&mut redone.map(|(id, _)| id).collect::<Vec<_>>(), Urgency::Thorough)?;
+        } else {
+            while self.purge_step()? {}
+            self.write_dirty_pages()?;
+            if log.end() - log.start() > MOST_LOG_KEPT {
+                log.end_segment()?;
+            }
+        }
+        let mut current = self.checkpointer.lock();
+        self.checkpoint_with(&mut current)?;
+        if log.config().archive.is_some() {
+            log.end_segment()?;
+        }
+        log.trim()?;
+        self.release_log(&current, 0)?;
+        self.pool.file.trim_side_file()
+    }
+
+    #[inline]
+    pub fn log(&self) -> &Log {
+        &self.pool.log
+    }
+
+    /// Microseconds since 1970.
+    pub fn now(&self) -> u64 {
+        self.log()
+            .config()
+            .vfs
+            .now()
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default()
+            .as_micros() as u64
+    }
+}

@@ -1,0 +1,260 @@
+//! Reading a whole heap, a page at a time.
+//!
+//! A scan that locks takes the whole table, which is the only way to keep rows from being added to it.
+
+use std::sync::Arc;
+
+use hamal_wal::{Lsn, Reader};
+
+use super::read_version;
+use crate::buffer::{BufferPool, ReadGuard};
+use crate::page::cells::{self, Flags, Version};
+use crate::page::{Kind, directory};
+use crate::transaction::{Access, Actor, Snapshot, View};
+use crate::{
+    Heap, LockMode, PageId, Read, Result, RowBatch, RowId, RowLock, Storage, Transaction, TxnId,
+    Wait,
+};
+
+/// A scan of a heap. It borrows nothing, and can be opened again and again.
+#[derive(Debug, Default)]
+pub struct HeapScan {
+    heap: Heap,
+    read: Read,
+    stride: usize,
+    next_directory: Option<PageId>,
+    /// What is left of the last directory page's list, in reverse.
+    pages: Vec<PageId>,
+    pages_listed: usize,
+    /// The slot to go on from, if the last page's rows were too large for one batch.
+    slot: u16,
+}
+
+impl HeapScan {
+    /// Starts over.
+    pub fn open(&mut self, heap: Heap, read: Read) {
+        self.pages.clear();
+        let pages = std::mem::take(&mut self.pages);
+        *self = HeapScan {
+            heap,
+            read,
+            stride: 1,
+            next_directory: Some(heap.root()),
+            pages,
+            pages_listed: 0,
+            slot: 0,
+        };
+    }
+
+    /// Starts a snapshot scan of one page in every `stride`.
+    pub fn open_sample(&mut self, heap: Heap, stride: u32) {
+        self.open(heap, Read::Snapshot);
+        self.stride = stride.max(1) as usize;
+    }
+
+    /// Appends about a page of rows. Returns false, having appended none, once the scan is over.
+    pub fn next(&mut self, txn: &mut Transaction, out: &mut RowBatch) -> Result<bool> {
+        if self.pages.is_empty() && self.next_directory.is_none() {
+            return Ok(false);
+        }
+        let mut actor = txn.actor();
+        let access = actor.prepare_heap_scan(self.heap, self.read)?;
+        let found = self.advance(&actor.engine.pool, actor.work.view(access), out);
+        actor.unless_too_old(access, found)
+    }
+
+    fn advance(
+        &mut self,
+        pool: &BufferPool,
+        (view, reader): (View<'_>, &mut Reader),
+        out: &mut RowBatch,
+    ) -> Result<bool> {
+        let before = out.len();
+        while out.len() == before {
+            if let Some(&page) = self.pages.last() {
+                let source = PageRows {
+                    pool,
+                    heap: self.heap,
+                    is_large_scan: is_large(pool, self.pages_listed),
+                };
+                self.slot = source.append((view, reader), RowId { page, slot: self.slot }, out)?;
+                self.pages.truncate(self.pages.len() - usize::from(self.slot == 0));
+            } else if let Some(directory) = self.next_directory {
+                self.next_directory = list_pages(pool, self.heap, directory, &mut self.pages)?;
+                let mut position = self.pages_listed;
+                self.pages_listed += self.pages.len();
+                self.pages.retain(|_| {
+                    position += 1;
+                    (position - 1).is_multiple_of(self.stride)
+                });
+                self.pages.reverse();
+            } else {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// A scan of a heap whose pages any thread may read, in any order, while its statement runs.
+pub struct SharedScan {
+    storage: Storage,
+    heap: Heap,
+    pages: Vec<PageId>,
+    snapshot: Option<Arc<Snapshot>>,
+    horizon: Lsn,
+    own: TxnId,
+    own_before: Lsn,
+}
+
+impl SharedScan {
+    pub(crate) fn new(
+        storage: Storage,
+        mut actor: Actor<'_>,
+        heap: Heap,
+        read: Read,
+    ) -> Result<SharedScan> {
+        let access = actor.prepare_heap_scan(heap, read)?;
+        let snapshot = (access == Access::Snapshot).then(|| actor.work.snapshot.clone());
+        if snapshot.is_none() {
+            // Without a snapshot, only its id tells the statement's own later changes from others'.
+            actor.ensure_registered()?;
+        }
+        let mut pages = Vec::new();
+        let mut next = Some(heap.root());
+        while let Some(directory) = next {
+            next = list_pages(&actor.engine.pool, heap, directory, &mut pages)?;
+        }
+        let horizon = snapshot
+            .as_ref()
+            .map_or(Lsn::MAX, |snapshot| snapshot.horizon.min(actor.work.locker.pin.get().horizon));
+        let View { own, own_before, .. } = actor.work.view(access).0;
+        Ok(SharedScan { storage, heap, pages, snapshot, horizon, own, own_before })
+    }
+
+    /// The number of pages.
+    pub fn pages(&self) -> usize {
+        self.pages.len()
+    }
+
+    /// Appends the rows of the page at `position`. Positions are in the order of a [`HeapScan`].
+    pub fn read(&self, position: usize, out: &mut RowBatch) -> Result<()> {
+        let engine = self.storage.engine();
+        let source = PageRows {
+            pool: &engine.pool,
+            heap: self.heap,
+            is_large_scan: is_large(&engine.pool, self.pages()),
+        };
+        let view =
+            View { snapshot: self.snapshot.as_deref(), own: self.own, own_before: self.own_before };
+        let (mut reader, mut from) =
+            (Reader::scattered(), RowId { page: self.pages[position], slot: 0 });
+        loop {
+            let rest = source.append((view, &mut reader), from, out);
+            engine.ensure_not_too_old(self.horizon)?;
+            from.slot = rest?;
+            if from.slot == 0 {
+                return Ok(());
+            }
+        }
+    }
+}
+
+impl Actor<'_> {
+    fn prepare_heap_scan(&mut self, heap: Heap, read: Read) -> Result<Access> {
+        let access = self.work.access(read);
+        let mode = match access {
+            Access::Snapshot => LockMode::Access,
+            Access::Locking { lock: RowLock::Shared, .. } => LockMode::Shared,
+            // Its rows are then locked as they are changed, and readers of other rows can go on.
+            Access::Locking { lock: RowLock::Exclusive, .. } => LockMode::SharedIntentExclusive,
+        };
+        self.lock_table(heap.table, mode, Wait::Block)?;
+        if access == Access::Snapshot {
+            self.ensure_snapshot()?;
+        }
+        Ok(access)
+    }
+}
+
+/// Whether caching all that a scan reads would push too much else out.
+fn is_large(pool: &BufferPool, pages: usize) -> bool {
+    pages > pool.capacity() / 2
+}
+
+/// Appends the pages of one directory page that may hold rows, and returns the next directory page.
+fn list_pages(
+    pool: &BufferPool,
+    heap: Heap,
+    id: PageId,
+    pages: &mut Vec<PageId>,
+) -> Result<Option<PageId>> {
+    let page: ReadGuard<'_> = pool.follow(id, Kind::Directory, heap.root())?;
+    pages.extend(
+        directory::entries(&page).filter(|(_, space)| space.may_hold_rows()).map(|(id, _)| id),
+    );
+    Ok(page.link())
+}
+
+struct PageRows<'a> {
+    pool: &'a BufferPool,
+    heap: Heap,
+    is_large_scan: bool,
+}
+
+impl PageRows<'_> {
+    /// Appends a page's rows from a slot on. Returns the slot to go on from, or zero at the page's end.
+    fn append(
+        &self,
+        (view, reader): (View<'_>, &mut Reader),
+        from: RowId,
+        out: &mut RowBatch,
+    ) -> Result<u16> {
+        let page = if self.is_large_scan {
+            self.pool.read_once(from.page)?
+        } else {
+            self.pool.read(from.page)?
+        };
+        if page.kind() != Kind::Cells || page.owner() != self.heap.root() {
+            return Err(self.pool.damaged(from.page, "it is not part of the heap that lists it"));
+        }
+        // One copy of all the cells, which the plain rows then point into.
+        let (base, data_start) = (out.bytes.len(), cells::data_start(&page));
+        out.bytes.extend_from_slice(&page.bytes()[data_start..]);
+        let is_plain = |version: Version| view.sees(version) && !version.flags.any(Flags::LINKED);
+        let mut rest = Vec::new();
+        for slot in from.slot..page.count() as u16 {
+            let Some(cell) =
+                cells::get(&page, slot).filter(|cell| !cell.version.flags.any(Flags::FRAGMENT))
+            else {
+                continue;
+            };
+            let (id, start) = (RowId { slot, ..from }, base + cell.offset - data_start);
+            if !rest.is_empty() || !is_plain(cell.version) {
+                rest.push((id, cell.version, start..start + cell.body.len()));
+            } else if !cell.version.flags.any(Flags::GHOST) {
+                out.mark(id, start, cell.body.len());
+            }
+        }
+        drop(page);
+
+        for (id, version, body) in rest {
+            let start = out.bytes.len();
+            if start - base > RowBatch::FULL {
+                return Ok(id.slot);
+            }
+            out.bytes.extend_from_within(body);
+            if read_version(
+                self.pool,
+                (view, reader),
+                (self.heap, id),
+                version,
+                &mut out.bytes,
+                start,
+            )? {
+                out.finish(id, start, None);
+            }
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,318 @@
+//! The lock table, for strict two-phase locking.
+//!
+//! Most locks never get here. A row that a running transaction has changed is locked by its own
+//! header, and a weak table lock is noted in its [`Locker`] alone until someone asks for a strong
+//! one. Nothing in this module sleeps or does I/O but [`Locker::wait`], so the rest may be called
+//! under a latch.
+
+mod deadlock;
+mod locker;
+mod mode;
+mod queue;
+
+use std::hash::BuildHasher;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+
+use foldhash::fast::FixedState;
+use hamal_wal::sync::{Mutex, MutexGuard};
+use hashbrown::HashMap;
+pub use locker::Locker;
+pub use mode::{LockMode, Name};
+use queue::{Claim, Queue};
+
+use crate::{LockInfo, TableId};
+
+const SHARDS: usize = 64;
+
+type Shard = HashMap<Name, Queue, FixedState>;
+
+#[derive(Default)]
+#[repr(align(64))]
+struct Padded(Mutex<Shard>);
+
+pub struct LockTable {
+    shards: Box<[Padded]>,
+    /// By a hash of the table: how many lockers hold or want it in a strong mode.
+    strong: Box<[AtomicU32]>,
+    lockers: Mutex<Vec<Weak<Locker>>>,
+    next_locker: AtomicU64,
+    /// Held to start a wait, so that no edge is added to the waits-for graph during a search of it.
+    graph: Mutex<()>,
+}
+
+/// A lock that someone wants.
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    pub name: Name,
+    pub mode: LockMode,
+    pub table: TableId,
+}
+
+/// What a request would meet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Probe {
+    /// It would be granted. The asker holds the lock in this mode already, if any.
+    Open(Option<LockMode>),
+    Blocked,
+}
+
+impl Default for LockTable {
+    fn default() -> LockTable {
+        LockTable {
+            shards: (0..SHARDS).map(|_| Padded::default()).collect(),
+            strong: (0..256).map(|_| AtomicU32::new(0)).collect(),
+            lockers: Mutex::default(),
+            next_locker: AtomicU64::new(1),
+            graph: Mutex::default(),
+        }
+    }
+}
+
+impl Request {
+    fn by(self, locker: &Arc<Locker>) -> Claim {
+        Claim { locker: locker.clone(), mode: self.mode, table: self.table }
+    }
+}
+
+impl LockTable {
+    pub fn new_locker(&self) -> Arc<Locker> {
+        let locker = Arc::new(Locker::new(self.next_locker.fetch_add(1, Ordering::Relaxed)));
+        let mut lockers = self.lockers.lock();
+        if lockers.len() == lockers.capacity() {
+            lockers.retain(|locker| locker.strong_count() > 0);
+        }
+        lockers.push(Arc::downgrade(&locker));
+        locker
+    }
+
+    pub fn lockers(&self) -> Vec<Arc<Locker>> {
+        self.lockers.lock().iter().filter_map(Weak::upgrade).collect()
+    }
+
+    #[inline]
+    fn shard(&self, name: Name) -> MutexGuard<'_, Shard> {
+        // Bits that the shard's own table does not use.
+        self.shards[(FixedState::default().hash_one(name) >> 40) as usize % SHARDS].0.lock()
+    }
+
+    #[inline]
+    fn strong(&self, table: TableId) -> &AtomicU32 {
+        &self.strong[table.0 as usize % self.strong.len()]
+    }
+
+    /// Takes a weak table lock without touching shared memory, if nobody wants a strong one.
+    #[inline]
+    pub fn try_weak(&self, locker: &Locker, table: TableId, mode: LockMode) -> bool {
+        let mut state = locker.state.lock();
+        let is_quiet = self.strong(table).load(Ordering::SeqCst) == 0;
+        if is_quiet {
+            state.weak.push((table, mode));
+        }
+        is_quiet
+    }
+
+    /// Must precede a request for a strong table lock: brings the weak ones into the table.
+    pub fn announce_strong(&self, locker: &Locker, table: TableId) {
+        {
+            let mut state = locker.state.lock();
+            if state.strong.contains(&table) {
+                return;
+            }
+            state.strong.push(table);
+        }
+        self.strong(table).fetch_add(1, Ordering::SeqCst);
+        let name = Name::Table(table);
+        for other in self.lockers() {
+            let mut shard = self.shard(name);
+            let mut state = other.state.lock();
+            let weak =
+                state.weak.iter().filter(|(held, _)| *held == table).map(|&(_, mode)| mode).max();
+            if weak.is_some_and(|mode| {
+                shard.entry(name).or_default().grant(Request { name, mode, table }.by(&other))
+            }) {
+                state.held.push((name, table));
+            }
+        }
+    }
+
+    #[inline]
+    pub fn probe(&self, locker: &Arc<Locker>, name: Name, mode: LockMode) -> Probe {
+        match self.shard(name).get(&name) {
+            None => Probe::Open(None),
+            Some(queue) if queue.admits(locker, mode) => Probe::Open(queue.held_by(locker)),
+            Some(_) => Probe::Blocked,
+        }
+    }
+
+    /// Takes a lock if that needs no wait.
+    #[inline]
+    pub fn try_lock(&self, locker: &Arc<Locker>, request: Request) -> Probe {
+        let mut shard = self.shard(request.name);
+        let queue = shard.entry(request.name).or_default();
+        let held = queue.held_by(locker);
+        if held.is_some_and(|held| held.covers(request.mode)) {
+            return Probe::Open(held);
+        }
+        if !queue.admits(locker, request.mode) {
+            return Probe::Blocked;
+        }
+        if queue.grant(request.by(locker)) {
+            locker.state.lock().held.push((request.name, request.table));
+        }
+        Probe::Open(held)
+    }
+
+    /// Takes a lock whoever else has it: for a restart, which gives back what was held before.
+    pub fn impose(&self, locker: &Arc<Locker>, request: Request) {
+        if let (Name::Table(table), false) = (request.name, request.mode.is_weak()) {
+            self.announce_strong(locker, table);
+        }
+        let mut shard = self.shard(request.name);
+        if shard.entry(request.name).or_default().grant(request.by(locker)) {
+            locker.state.lock().held.push((request.name, request.table));
+        }
+    }
+
+    /// Stops waiting. If the lock was granted meanwhile, it stays held.
+    pub fn stop_waiting(&self, locker: &Arc<Locker>, name: Name) {
+        self.edit(name, |queue| {
+            queue.dequeue(locker);
+            locker.end_wait(None);
+        });
+    }
+
+    /// Gives whoever reads through the gap `from` the gap `to` as well, because an insert, a split or
+    /// a purge is moving keys from under the one to under the other.
+    pub fn inherit(&self, from: Name, to: Name) {
+        let readers: Vec<(Claim, u64)> = match self.shard(from).get(&from) {
+            None => return,
+            Some(queue) => {
+                (queue.holders.iter().filter(|holder| holder.mode.covers(LockMode::Shared)))
+                    .map(|holder| {
+                        (
+                            Claim { mode: LockMode::Shared, ..holder.clone() },
+                            holder.locker.state.lock().generation,
+                        )
+                    })
+                    .collect()
+            }
+        };
+        for (claim, generation) in readers {
+            let mut shard = self.shard(to);
+            let (locker, table) = (claim.locker.clone(), claim.table);
+            let mut state = locker.state.lock();
+            if state.generation == generation && shard.entry(to).or_default().grant(claim) {
+                state.held.push((to, table));
+            }
+        }
+    }
+
+    /// Gives up a lock that was only waited for, not read through: all but a shared hold on a gap.
+    pub fn release_instant(&self, locker: &Arc<Locker>, name: Name) {
+        self.edit(name, |queue| {
+            let is_reader = matches!(name, Name::Gap(_))
+                && queue.held_by(locker).is_some_and(|held| held.covers(LockMode::Shared));
+            queue.reduce(locker, is_reader.then_some(LockMode::Shared));
+            let held = &mut locker.state.lock().held;
+            if let Some(at) =
+                held.iter().rposition(|&(other, _)| other == name).filter(|_| !is_reader)
+            {
+                held.swap_remove(at);
+            }
+        });
+    }
+
+    /// Gives up the lock on one table.
+    pub fn release_table(&self, locker: &Arc<Locker>, table: TableId) {
+        locker.state.lock().weak.retain(|(held, _)| *held != table);
+        self.release_instant(locker, Name::Table(table));
+    }
+
+    /// Gives up the row and gap locks that a lock on their table in `mode` has made needless.
+    pub fn release_covered(&self, locker: &Arc<Locker>, table: TableId, mode: LockMode) {
+        let mut held = std::mem::take(&mut locker.state.lock().held);
+        held.retain(|&(name, of)| {
+            let mut is_kept = true;
+            if of == table && matches!(name, Name::Row(_) | Name::Gap(_)) {
+                self.edit(name, |queue| {
+                    is_kept = queue.held_by(locker).is_some_and(|held| !mode.covers(held));
+                    if !is_kept {
+                        queue.reduce(locker, None);
+                    }
+                });
+            }
+            is_kept
+        });
+        locker.state.lock().held.append(&mut held);
+    }
+
+    #[inline]
+    pub fn release_all(&self, locker: &Arc<Locker>) {
+        let mut state = locker.state.lock();
+        state.weak.clear();
+        // Others may add to the list, by inheritance, while it is being worked off.
+        while !state.held.is_empty() {
+            let mut held = std::mem::take(&mut state.held);
+            drop(state);
+            held.drain(..)
+                .rev()
+                .for_each(|(name, _)| self.edit(name, |queue| queue.reduce(locker, None)));
+            state = locker.state.lock();
+            if state.held.is_empty() && held.capacity() <= 1024 {
+                state.held = held;
+            }
+        }
+        state.generation += 1;
+        for table in state.strong.drain(..) {
+            self.strong(table).fetch_sub(1, Ordering::SeqCst);
+        }
+    }
+
+    /// Changes a queue, and wakes whom that frees.
+    #[inline]
+    fn edit(&self, name: Name, change: impl FnOnce(&mut Queue)) {
+        let mut shard = self.shard(name);
+        let hashbrown::hash_map::Entry::Occupied(mut entry) = shard.entry(name) else { return };
+        change(entry.get_mut());
+        entry.get_mut().wake(name);
+        if entry.get().is_empty() {
+            entry.remove();
+        }
+    }
+
+    /// The mode in which a lock is held.
+    pub fn mode_of(&self, locker: &Arc<Locker>, name: Name) -> Option<LockMode> {
+        self.shard(name).get(&name)?.held_by(locker)
+    }
+
+    /// Every lock that is held or waited for, other than those in row headers.
+    pub fn describe(&self) -> Vec<LockInfo> {
+        let mut all = Vec::new();
+        for shard in &self.shards {
+            for (&name, queue) in shard.0.lock().iter() {
+                all.extend(queue.holders.iter().map(|holder| {
+                    LockInfo::new(name, holder.table, &holder.locker, holder.mode, None)
+                }));
+                all.extend(queue.waiters.iter().map(|waiter| {
+                    let blockers =
+                        queue.blockers(&waiter.locker).map(|blocker| blocker.locker.id).collect();
+                    LockInfo::new(name, waiter.table, &waiter.locker, waiter.mode, Some(blockers))
+                }));
+            }
+        }
+        for locker in self.lockers() {
+            let state = locker.state.lock();
+            let is_shown = |&(table, mode): &(TableId, LockMode)| {
+                !state.held.contains(&(Name::Table(table), table))
+                    && !state.weak.iter().any(|&(t, m)| t == table && m > mode)
+            };
+            let weak = state.weak.iter().copied().filter(is_shown);
+            all.extend(weak.map(|(table, mode)| {
+                LockInfo::new(Name::Table(table), table, &locker, mode, None)
+            }));
+        }
+        all.sort_by(|a, b| (a.session, a.table, &a.object).cmp(&(b.session, b.table, &b.object)));
+        all
+    }
+}

@@ -1,0 +1,244 @@
+//! The bytes of a page, and the operations that change them.
+//!
+//! ```text
+//! 0       4       8          16     17      18       20       24       28
+//! | CRC-32 | id   | page LSN | kind | level | count  | owner  | link   | the kind's own ...
+//! ```
+//!
+//! Integers are little-endian. Nothing outside this module can change a page except through
+//! [`Page::apply`], which is the function that redo runs. A page is validated when it is read from
+//! disk and every operation keeps it valid, so its accessors need no checks of their own.
+
+pub mod bitmap;
+pub mod cells;
+pub mod directory;
+pub mod node;
+mod op;
+pub mod splice;
+
+use hamal_wal::Lsn;
+pub use op::Op;
+
+use crate::PageId;
+use crate::encoding::{Decoded, Malformed, ensure};
+
+pub const PAGE_SIZE: usize = 8192;
+
+const ID: usize = 4;
+const LSN: usize = 8;
+const KIND: usize = 16;
+const LEVEL: usize = 17;
+const COUNT: usize = 18;
+const OWNER: usize = 20;
+const LINK: usize = 24;
+const HEADER_LEN: usize = 28;
+/// Heap pages and nodes grow slots from the front and data from the back, which starts here.
+const DATA_START: usize = 28;
+/// Their bytes beyond the data start that are no longer in use.
+const GARBAGE: usize = 30;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Free = 0,
+    FileHeader = 1,
+    Bitmap = 2,
+    Directory = 3,
+    Cells = 4,
+    Node = 5,
+}
+
+#[derive(Clone)]
+pub struct Page([u8; PAGE_SIZE]);
+
+impl Page {
+    pub fn blank() -> Box<Page> {
+        Box::new(Page([0; PAGE_SIZE]))
+    }
+
+    /// An empty page, to be filled and then logged as an [`Op::Image`].
+    pub fn new(kind: Kind, owner: PageId) -> Box<Page> {
+        let mut page = Page::blank();
+        page.0[KIND] = kind as u8;
+        page.set_u32(OWNER, owner.0);
+        if matches!(kind, Kind::Cells | Kind::Node) {
+            page.set_u16(DATA_START, PAGE_SIZE);
+        }
+        page
+    }
+
+    /// The first page of the data file.
+    pub fn file_header(database: u64) -> Box<Page> {
+        let mut page = Page::new(Kind::FileHeader, PageId::HEADER);
+        page.0[HEADER_LEN..][..8].copy_from_slice(b"HAMALDAT");
+        page.0[HEADER_LEN + 8..][..8].copy_from_slice(&database.to_le_bytes());
+        page
+    }
+
+    pub fn is_file_header_of(&self, database: u64) -> bool {
+        self.0[KIND..] == Page::file_header(database).0[KIND..]
+    }
+
+    /// Fills the page through `read` and verifies it. If that fails the page is left blank.
+    pub fn load<E>(
+        &mut self,
+        id: PageId,
+        read: impl FnOnce(&mut [u8]) -> Result<usize, E>,
+    ) -> Result<Decoded<()>, E> {
+        let verdict = read(&mut self.0).map(|len| {
+            ensure(len == PAGE_SIZE, "the file ends before it")?;
+            self.verify()?;
+            ensure(self.id() == id, "it holds another page")
+        });
+        if !matches!(verdict, Ok(Ok(()))) {
+            self.clear();
+        }
+        verdict
+    }
+
+    /// A page from stored bytes, whichever page they claim to be.
+    pub fn verified(bytes: &[u8; PAGE_SIZE]) -> Decoded<Box<Page>> {
+        let page = Box::new(Page(*bytes));
+        page.verify().map(|()| page)
+    }
+
+    fn verify(&self) -> Decoded<()> {
+        ensure(self.u32(0) == crc32fast::hash(&self.0[ID..]), "it fails its checksum")?;
+        self.validate()
+    }
+
+    pub fn clear(&mut self) {
+        self.0.fill(0);
+    }
+
+    /// Whether it has never been given contents.
+    pub fn is_blank(&self) -> bool {
+        self.lsn() == Lsn::NONE
+    }
+
+    pub fn bytes(&self) -> &[u8; PAGE_SIZE] {
+        &self.0
+    }
+
+    /// Stamps a copy of a page's bytes with its checksum, for writing.
+    pub fn seal(bytes: &mut [u8]) {
+        let crc = crc32fast::hash(&bytes[ID..]);
+        bytes[..ID].copy_from_slice(&crc.to_le_bytes());
+    }
+
+    fn validate(&self) -> Decoded<()> {
+        ensure(self.0[KIND] == self.kind() as u8, "its kind is unknown")?;
+        match self.kind() {
+            Kind::Free | Kind::FileHeader | Kind::Bitmap => Ok(()),
+            Kind::Directory => directory::validate(self),
+            Kind::Cells => cells::validate(self),
+            Kind::Node => node::validate(self),
+        }
+    }
+
+    #[inline]
+    pub fn id(&self) -> PageId {
+        PageId(self.u32(ID))
+    }
+
+    /// The LSN of the last change.
+    #[inline]
+    pub fn lsn(&self) -> Lsn {
+        Lsn(u64::from(self.u32(LSN)) | u64::from(self.u32(LSN + 4)) << 32)
+    }
+
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        match self.0[KIND] {
+            1 => Kind::FileHeader,
+            2 => Kind::Bitmap,
+            3 => Kind::Directory,
+            4 => Kind::Cells,
+            5 => Kind::Node,
+            _ => Kind::Free,
+        }
+    }
+
+    /// The root of the heap or tree that the page is part of.
+    #[inline]
+    pub fn owner(&self) -> PageId {
+        PageId(self.u32(OWNER))
+    }
+
+    /// Its slots or entries.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.u16(COUNT)
+    }
+
+    /// The next bitmap or directory page, a heap page's directory page, or a node's last child.
+    #[inline]
+    pub fn link(&self) -> Option<PageId> {
+        Some(PageId(self.u32(LINK))).filter(|&page| page != PageId::HEADER)
+    }
+
+    fn expect_kind(&self, kind: Kind) -> Decoded<()> {
+        if self.kind() == kind {
+            Ok(())
+        } else {
+            Err(Malformed("a change is for another kind of page"))
+        }
+    }
+
+    #[inline]
+    fn u16(&self, at: usize) -> usize {
+        usize::from(u16::from_le_bytes([self.0[at], self.0[at + 1]]))
+    }
+
+    #[inline]
+    fn u32(&self, at: usize) -> u32 {
+        let bytes = &self.0[at..at + 4];
+        u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]])
+    }
+
+    #[inline]
+    fn set_u16(&mut self, at: usize, value: usize) {
+        self.0[at..at + 2].copy_from_slice(&(value as u16).to_le_bytes());
+    }
+
+    #[inline]
+    fn set_u32(&mut self, at: usize, value: u32) {
+        self.0[at..at + 4].copy_from_slice(&value.to_le_bytes());
+    }
+
+    /// Takes `len` bytes from the front of the data area, and returns where they are.
+    #[inline]
+    fn claim_data(&mut self, len: usize) -> usize {
+        let start = self.u16(DATA_START) - len;
+        self.set_u16(DATA_START, start);
+        start
+    }
+
+    fn add_garbage(&mut self, len: usize) {
+        self.set_u16(GARBAGE, self.u16(GARBAGE) + len);
+    }
+
+    /// Checks that the extents lie in the data area before `end`, apart, and leave only the garbage.
+    fn validate_data(
+        &self,
+        slots_end: usize,
+        end: usize,
+        extents: impl Iterator<Item = (usize, usize)>,
+    ) -> Decoded<()> {
+        let start = self.u16(DATA_START);
+        ensure(slots_end <= start && start <= end, "its slots overlap its data")?;
+        let mut taken = [0_u64; PAGE_SIZE / 64];
+        let mut used = 0;
+        for (offset, len) in extents {
+            ensure(offset >= start && offset + len <= end, "a slot points outside its data")?;
+            used += len;
+            for word in offset / 64..(offset + len).div_ceil(64) {
+                let (from, to) =
+                    (offset.saturating_sub(word * 64), (offset + len - word * 64).min(64));
+                let mask = (u64::MAX >> (64 - (to - from))) << from;
+                ensure(taken[word] & mask == 0, "two slots overlap")?;
+                taken[word] |= mask;
+            }
+        }
+        ensure(used + self.u16(GARBAGE) == end - start, "its free space is miscounted")
+    }
+}

@@ -1,0 +1,242 @@
+//! Fuzzy checkpoints: a begin record, end records that carry the two tables, and the master record.
+//!
+//! No page is written and no writer waits. The tables are read after the begin record is logged, so
+//! they may be newer than it in parts; analysis reads the log from the begin record, and so sees
+//! again whatever they saw early.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use hamal_wal::sabotage::{self, Sabotage};
+use hamal_wal::sync::{Mutex, MutexGuard};
+use hamal_wal::{Frame, Log, Lsn};
+
+use super::dirty_page_table::DirtyPage;
+use super::master::{Checkpoint, Master, MasterFile};
+use super::transaction_table::{Entry, Progress, State};
+use crate::buffer::Urgency;
+use crate::encoding::{Decoded, Field, Malformed, put, take};
+use crate::engine::Engine;
+use crate::record::Head;
+use crate::{PageId, Result};
+
+/// An end record is closed once it is this long.
+const PART_LEN: usize = 16 * 1024;
+/// The most tables of one transaction that are listed together.
+const TABLES_PER_ENTRY: usize = 1024;
+
+pub struct Checkpointer {
+    state: Mutex<Current>,
+    /// The LSN at which the next automatic checkpoint is due.
+    due: AtomicU64,
+    pub taken: AtomicU64,
+}
+
+/// Whoever holds this is the only one to take a checkpoint or to release log.
+pub struct Current {
+    pub master: Master,
+    pub file: MasterFile,
+    /// Where backups that are under way need the log from.
+    pub holds: Vec<Lsn>,
+}
+
+impl Current {
+    /// Where the log must be kept from for backups, and for an archive that is behind.
+    pub fn held(&self, log: &Log) -> Lsn {
+        self.holds.iter().copied().fold(log.unarchived(), Lsn::min)
+    }
+}
+
+impl Checkpointer {
+    pub fn new(master: Master, file: MasterFile, interval: u64) -> Checkpointer {
+        let due = AtomicU64::new((master.checkpoint.end + interval).0);
+        Checkpointer {
+            state: Mutex::new(Current { master, file, holds: Vec::new() }),
+            due,
+            taken: AtomicU64::new(0),
+        }
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, Current> {
+        self.state.lock()
+    }
+
+    pub fn due(&self) -> Lsn {
+        Lsn(self.due.load(Ordering::Relaxed))
+    }
+}
+
+impl Engine {
+    pub fn checkpoint(&self) -> Result<()> {
+        self.checkpoint_with(&mut self.checkpointer.lock())
+    }
+
+    /// Takes a checkpoint if the log is `overdue` bytes past the due point and nobody else is at it.
+    pub fn checkpoint_if_due(&self, overdue: u64) -> Result<bool> {
+        let is_due = || self.log().end() >= self.checkpointer.due() + overdue;
+        match is_due().then(|| self.checkpointer.state.try_lock()).flatten().filter(|_| is_due()) {
+            Some(mut current) => self.checkpoint_with(&mut current).map(|()| true),
+            None => Ok(false),
+        }
+    }
+
+    /// A sharp checkpoint: first writes every page that is dirty now.
+    pub fn checkpoint_full(&self) -> Result<()> {
+        self.write_dirty_pages()?;
+        self.checkpoint()
+    }
+
+    pub fn write_dirty_pages(&self) -> Result<()> {
+        while self.redo_step()? {}
+        let now = self.log().end();
+        loop {
+            // A page that was latched at its turn is passed over, so go round until none is left.
+            let is_owed = |&(id, page): &(PageId, DirtyPage)| {
+                page.rec_lsn < now && !self.pool.holds.forbids_writing(id)
+            };
+            let mut pages: Vec<PageId> =
+                self.pool.dirty.entries().into_iter().filter(is_owed).map(|(id, _)| id).collect();
+            if pages.is_empty() {
+                return Ok(());
+            }
+            self.pool.clean(&mut pages, Urgency::Thorough)?;
+        }
+    }
+
+    pub fn checkpoint_with(&self, current: &mut Current) -> Result<()> {
+        let log = self.log();
+        // Or each attempt on a full disk would add its tables to the log's buffer.
+        log.ensure_running().and_then(|()| log.flush_all())?;
+        let mut frame = Frame::default();
+        Head::BeginCheckpoint.put(frame.start());
+        let begin = {
+            let _no_record_half_noted = self.pool.gate.write();
+            log.append(frame.seal())
+        };
+        let transactions = self.transactions.entries();
+        let mut pages = self.pool.dirty.entries();
+        if sabotage::active(Sabotage::PageMissingFromCheckpoint) {
+            pages.pop();
+        }
+        let (tables, last) = self.log_tables(&mut frame, &transactions, &pages);
+        log.flush(last)?;
+
+        let first_lsns = transactions.iter().map(|entry| entry.progress.first_lsn);
+        let checkpoint = Checkpoint {
+            begin,
+            tables,
+            end: log.durable(),
+            oldest_needed: first_lsns
+                .chain(pages.iter().map(|(_, page)| page.rec_lsn))
+                .fold(begin, Lsn::min),
+            next_txn: self.transactions.next_id(),
+            has_dead_objects: self.reaper.has_work(),
+        };
+        let master =
+            Master { sequence: current.master.sequence + 1, checkpoint, ..current.master.clone() };
+        current.file.write(&master).inspect_err(|error| log.stop(error))?;
+        current.master = master;
+
+        // Large tables make checkpoints rarer, so that they stay a small share of the log.
+        let interval = (8 * (last - tables))
+            .clamp(self.options.checkpoint_interval, self.options.max_log_size / 8);
+        self.checkpointer.due.store((checkpoint.end + interval).0, Ordering::Relaxed);
+        self.checkpointer.taken.fetch_add(1, Ordering::Relaxed);
+        tracing::debug!(%begin, transactions = transactions.len(), dirty_pages = pages.len(), "checkpoint");
+        self.release_log(
+            current,
+            (self.options.max_log_size / 8).min(4 * self.options.segment_size),
+        )
+    }
+
+    /// Gives up the log that no restart, snapshot or backup can need.
+    pub fn release_log(&self, current: &Current, spare: u64) -> Result<()> {
+        self.transactions.outdate_snapshots();
+        let needed = current.master.checkpoint.oldest_needed.min(self.oldest_snapshot().horizon);
+        Ok(self.log().release(current.holds.iter().copied().fold(needed, Lsn::min), spare)?)
+    }
+
+    /// Appends the end records, and returns the LSNs of the first and the last.
+    fn log_tables(
+        &self,
+        frame: &mut Frame,
+        transactions: &[Entry],
+        pages: &[(PageId, DirtyPage)],
+    ) -> (Lsn, Lsn) {
+        let mut first = Lsn::MAX;
+        let mut append = |transactions: &[u8], pages: &[u8]| {
+            Head::EndCheckpoint { transactions, pages }.put(frame.start());
+            let lsn = self.log().append(frame.seal());
+            first = first.min(lsn);
+            lsn
+        };
+        let (mut some_transactions, mut some_pages) = (Vec::new(), Vec::new());
+        for Entry { progress, state } in
+            transactions.iter().filter(|entry| entry.matters_at_restart())
+        {
+            let (kind, lsn) = match *state {
+                State::Running => (0_u8, Lsn::NONE),
+                State::Prepared(lsn) => (1, lsn),
+                State::Committed(lsn) => (2, lsn),
+                State::Aborted(lsn) => (3, lsn),
+            };
+            let all_tables = progress.tables.lock().clone();
+            for tables in
+                all_tables.chunks(TABLES_PER_ENTRY).chain(all_tables.is_empty().then_some(&[][..]))
+            {
+                let out = &mut some_transactions;
+                put!(
+                    out,
+                    progress.id,
+                    kind,
+                    lsn,
+                    progress.first_lsn,
+                    progress.last_lsn(),
+                    progress.undo_next_lsn()
+                );
+                put!(out, progress.has_garbage(), tables.len());
+                tables.iter().for_each(|table| table.put(out));
+                if out.len() > PART_LEN {
+                    append(&std::mem::take(out), &[]);
+                }
+            }
+        }
+        for (id, page) in pages {
+            put!(&mut some_pages, *id, page.rec_lsn, page.last_lsn - page.rec_lsn);
+            if some_pages.len() > PART_LEN {
+                append(&[], &std::mem::take(&mut some_pages));
+            }
+        }
+        let last = append(&some_transactions, &some_pages);
+        (first, last)
+    }
+}
+
+impl Entry {
+    fn matters_at_restart(&self) -> bool {
+        self.progress.last_lsn() != Lsn::NONE
+            && (self.state.end_lsn().is_none() || self.progress.has_garbage())
+    }
+}
+
+/// Decodes an entry of the transaction table. One with many tables is listed more than once.
+pub fn take_transaction(i: &mut &[u8]) -> Decoded<Entry> {
+    let id = take(i)?;
+    let state = match (u8::take(i)?, take(i)?) {
+        (0, _) => State::Running,
+        (1, lsn) => State::Prepared(lsn),
+        (2, lsn) => State::Committed(lsn),
+        (3, lsn) => State::Aborted(lsn),
+        _ => return Err(Malformed("a transaction is in an unknown state")),
+    };
+    let progress = Progress::new(id, take(i)?);
+    progress.set(take(i)?, take(i)?, take(i)?);
+    *progress.tables.lock() = (0..usize::take(i)?).map(|_| take(i)).collect::<Decoded<_>>()?;
+    Ok(Entry { progress: Arc::new(progress), state })
+}
+
+/// Decodes an entry of the dirty-page table.
+pub fn take_page(i: &mut &[u8]) -> Decoded<(PageId, DirtyPage)> {
+    let (id, rec_lsn): (_, Lsn) = (take(i)?, take(i)?);
+    Ok((id, DirtyPage::new(rec_lsn, rec_lsn + take(i)?)))
+}

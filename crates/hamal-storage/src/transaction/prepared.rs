@@ -1,0 +1,187 @@
+//! Two-phase commit: transactions that are durable but wait to be told their outcome.
+//!
+//! The prepare record lists the locks that row headers do not hold, so that a restart can take them
+//! again. Gap locks are named after the entries of the moment, and a long list would not fit, so in
+//! those cases the table is listed as locked whole.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, SystemTime};
+
+use hamal_wal::sync::Mutex;
+use hamal_wal::{Lsn, Reader};
+
+use super::{Actor, Wait, Work};
+use crate::encoding::{Decoded, Field, Malformed, put, take};
+use crate::engine::Engine;
+use crate::lock::{Name, Request};
+use crate::record::{Head, Record};
+use crate::recovery::transaction_table::State;
+use crate::{Error, ErrorKind, Heap, LockMode, PreparedInfo, Result, RowId};
+
+const MAX_NAME_LEN: usize = 199;
+const MAX_LISTED: usize = 1500;
+
+/// By name. An entry with no work is being prepared or finished.
+#[derive(Default)]
+pub struct Prepared(Mutex<BTreeMap<String, Option<(PreparedInfo, Work)>>>);
+
+impl Prepared {
+    pub fn list(&self) -> Vec<PreparedInfo> {
+        self.0.lock().values().flatten().map(|(info, _)| info.clone()).collect()
+    }
+
+    fn put(&self, name: &str, time: u64, work: Work) {
+        let time = SystemTime::UNIX_EPOCH + Duration::from_micros(time);
+        self.0.lock().insert(
+            name.into(),
+            Some((PreparedInfo { name: name.into(), txn: work.txn(), time }, work)),
+        );
+    }
+}
+
+impl Actor<'_> {
+    pub(super) fn prepare(&mut self, name: &str) -> Result<()> {
+        let time = self.engine.now();
+        let logged = self.engine.reserve_name(name).and_then(|()| {
+            self.log_prepare(name, time)
+                .inspect_err(|_| drop(self.engine.prepared.0.lock().remove(name)))
+        });
+        let lsn = logged.inspect_err(|_| self.rollback())?;
+        let work = self.detach();
+        self.engine.set_aside(&work);
+        let flushed = self.engine.log().flush(lsn);
+        self.engine.prepared.put(name, time, work);
+        Ok(flushed?)
+    }
+
+    fn log_prepare(&mut self, name: &str, time: u64) -> Result<Lsn> {
+        self.engine.admit_write()?;
+        let txn = self.ensure_registered()?.id;
+        let locks = self.list_locks()?;
+        self.log_decision(
+            Head::Prepare { txn, prev_lsn: self.work.last_lsn(), time, name, locks: &locks },
+            State::Prepared,
+        )
+    }
+
+    fn list_locks(&self) -> Result<Vec<u8>> {
+        let own = self.work.tables.iter().filter(|lock| lock.table != Heap::REGISTRY.table);
+        let mut tables: BTreeMap<_, _> = own.map(|lock| (lock.table, lock.mode)).collect();
+        if tables.len() > MAX_LISTED {
+            return Err(Error::new(
+                ErrorKind::TooLarge,
+                "cannot prepare a transaction that has locked so many tables",
+            ));
+        }
+        let mut listed = Vec::new();
+        let fine = self.work.locker.fine_locks();
+        for &(name, table) in &fine {
+            let mode =
+                self.engine.locks.mode_of(&self.work.locker, name).unwrap_or(LockMode::Shared);
+            match name {
+                Name::Row(row) if fine.len() <= MAX_LISTED => {
+                    put!(&mut listed, table, mode as u8, row.to_u64())
+                }
+                _ => drop(tables.entry(table).and_modify(|held| *held = held.join(mode))),
+            }
+        }
+        tables.into_iter().for_each(|(table, mode)| put!(&mut listed, table, mode as u8, 0_u64));
+        Ok(listed)
+    }
+}
+
+fn take_lock(input: &mut &[u8]) -> Decoded<Request> {
+    let table = take(input)?;
+    let mode =
+        *LockMode::ALL.get(usize::take(input)?).ok_or(Malformed("a lock has an unknown mode"))?;
+    let name = match take(input)? {
+        0 => Name::Table(table),
+        row => Name::Row(RowId::from_u64(row)),
+    };
+    Ok(Request { name, mode, table })
+}
+
+impl Engine {
+    fn reserve_name(&self, name: &str) -> Result<()> {
+        if name.len() > MAX_NAME_LEN {
+            return Err(Error::new(
+                ErrorKind::InvalidOption,
+                format!("transaction identifier \"{name}\" is too long"),
+            ));
+        }
+        let mut prepared = self.prepared.0.lock();
+        if prepared.contains_key(name) {
+            return Err(Error::new(
+                ErrorKind::Duplicate,
+                format!("transaction identifier \"{name}\" is already in use"),
+            ));
+        }
+        prepared.insert(name.into(), None);
+        Ok(())
+    }
+
+    /// A prepared transaction changes nothing, so a check need not wait for it.
+    fn set_aside(&self, work: &Work) {
+        self.locks.release_table(&work.locker, Heap::REGISTRY.table);
+    }
+
+    /// Gives a transaction that a restart found prepared its name and its locks again.
+    pub fn resume_prepared(&self, work: Work, lsn: Lsn) -> Result<()> {
+        let mut reader = Reader::scattered();
+        let record = Record::read(self.log(), &mut reader, lsn)?;
+        let Head::Prepare { time, name, mut locks, .. } = record.head else {
+            return Err(record.damaged(Malformed("a prepare record is missing")));
+        };
+        while !locks.is_empty() {
+            self.locks.impose(
+                &work.locker,
+                take_lock(&mut locks).map_err(|problem| record.damaged(problem))?,
+            );
+        }
+        self.set_aside(&work);
+        self.prepared.put(name, time, work);
+        Ok(())
+    }
+
+    /// Commits or rolls back a prepared transaction, durably. After an error it is prepared still,
+    /// or else will be found decided or prepared when the database is reopened.
+    pub fn finish_prepared(&self, name: &str, commit: bool) -> Result<()> {
+        self.admit_write()?;
+        let missing = || {
+            Error::new(
+                ErrorKind::NotFound,
+                format!("prepared transaction with identifier \"{name}\" does not exist"),
+            )
+        };
+        let (info, mut work) =
+            self.prepared.0.lock().get_mut(name).and_then(Option::take).ok_or_else(missing)?;
+        let mut actor = Actor { engine: self, work: &mut work };
+        let decided = if commit { actor.log_commit() } else { actor.roll_back_prepared() };
+        let lsn = match decided {
+            Ok(lsn) => lsn,
+            Err(error) => {
+                self.prepared.0.lock().insert(name.into(), Some((info, work)));
+                return Err(error);
+            }
+        };
+        let durable = self.await_commit(lsn, true);
+        actor.release();
+        self.end_holds(info.txn, commit && self.options.force);
+        self.prepared.0.lock().remove(name);
+        durable
+    }
+}
+
+impl Actor<'_> {
+    /// Returns an LSN that, once durable, makes the rollback certain.
+    fn roll_back_prepared(&mut self) -> Result<Lsn> {
+        let table = Heap::REGISTRY.table;
+        self.acquire(
+            Request { name: Name::Table(table), mode: LockMode::IntentExclusive, table },
+            Wait::Block,
+        )?;
+        self.engine.transactions.transition(self.work.txn(), || Some(State::Running));
+        self.rollback();
+        Ok(self.engine.log().end().back(1))
+    }
+}

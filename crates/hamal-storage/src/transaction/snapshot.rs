@@ -1,0 +1,263 @@
+//! Snapshots: which transactions a reader sees, and keeping what it needs from being thrown away.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+
+use hamal_wal::Lsn;
+use hamal_wal::sabotage::{self, Sabotage};
+
+use super::{Actor, Isolation, Read, RowLock, Work};
+use crate::engine::Engine;
+use crate::page::cells::Version;
+use crate::{Error, ErrorKind, Result, TxnId};
+
+/// The transactions that had been published at one moment.
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    /// The transaction table's version at that moment.
+    pub version: u64,
+    pub oldest_hidden: TxnId,
+    pub next_id: TxnId,
+    /// Sorted.
+    pub hidden: Vec<TxnId>,
+    /// It sees just those that ended before this.
+    pub published_lsn: Lsn,
+    /// No transaction that it does not see has a record before this.
+    pub horizon: Lsn,
+}
+
+impl Snapshot {
+    #[inline]
+    pub fn sees(&self, txn: TxnId) -> bool {
+        txn < self.oldest_hidden || txn < self.next_id && self.hidden.binary_search(&txn).is_err()
+    }
+
+    fn pinned(&self) -> Pinned {
+        Pinned { published_lsn: self.published_lsn, horizon: self.horizon }
+    }
+}
+
+/// What some snapshots need: the ghosts of transactions that ended from `published_lsn` on, and the
+/// log from `horizon` on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pinned {
+    pub published_lsn: Lsn,
+    pub horizon: Lsn,
+}
+
+impl Pinned {
+    const NOTHING: Pinned = Pinned { published_lsn: Lsn::MAX, horizon: Lsn::MAX };
+
+    fn and(self, other: Pinned) -> Pinned {
+        Pinned {
+            published_lsn: self.published_lsn.min(other.published_lsn),
+            horizon: self.horizon.min(other.horizon),
+        }
+    }
+}
+
+/// Where a handle shows the background tasks what its snapshots need.
+pub struct Pin {
+    published_lsn: AtomicU64,
+    horizon: AtomicU64,
+}
+
+impl Default for Pin {
+    fn default() -> Pin {
+        Pin { published_lsn: AtomicU64::new(u64::MAX), horizon: AtomicU64::new(u64::MAX) }
+    }
+}
+
+impl Pin {
+    #[inline]
+    pub fn get(&self) -> Pinned {
+        let horizon = Lsn(self.horizon.load(Ordering::SeqCst));
+        Pinned { horizon, published_lsn: Lsn(self.published_lsn.load(Ordering::Relaxed)) }
+    }
+
+    #[inline]
+    fn set(&self, pinned: Pinned) {
+        self.published_lsn.store(pinned.published_lsn.0, Ordering::Relaxed);
+        // Letting go may be seen late. Taking hold must be seen before the version is read again.
+        let order = if pinned == Pinned::NOTHING { Ordering::Release } else { Ordering::SeqCst };
+        self.horizon.store(pinned.horizon.0, order);
+    }
+}
+
+/// A statement that has been set aside. Its snapshot lasts as long as it does.
+#[derive(Debug)]
+pub struct Suspended {
+    snapshot: Option<Arc<Snapshot>>,
+    statement_lsn: Lsn,
+    _alive: Arc<()>,
+}
+
+pub(super) type SuspendedPin = (Weak<()>, Pinned);
+
+/// How a scan reads, once the isolation level has had its say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Snapshot,
+    Locking { lock: RowLock, sees_own_statement: bool },
+}
+
+/// Decides which version of a row a scan gets.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    /// None under locks, when every other transaction's version is a committed one.
+    pub snapshot: Option<&'a Snapshot>,
+    pub own: TxnId,
+    pub own_before: Lsn,
+}
+
+impl View<'_> {
+    #[inline]
+    pub fn sees(&self, version: Version) -> bool {
+        match version.txn == self.own {
+            true => version.lsn < self.own_before,
+            false => self.snapshot.is_none_or(|snapshot| snapshot.sees(version.txn)),
+        }
+    }
+}
+
+impl Work {
+    #[inline]
+    pub fn access(&self, read: Read) -> Access {
+        let locking = |lock, sees_own_statement| Access::Locking { lock, sees_own_statement };
+        match (read, self.isolation) {
+            (Read::Latest(lock), _) => locking(lock, true),
+            (Read::Plain, Isolation::Serializable) => locking(RowLock::Shared, false),
+            (Read::ForWrite, Isolation::Serializable) => locking(RowLock::Exclusive, false),
+            _ => Access::Snapshot,
+        }
+    }
+
+    /// The view, and beside it the reader that finds older versions.
+    #[inline]
+    pub fn view(&mut self, access: Access) -> (View<'_>, &mut hamal_wal::Reader) {
+        let sees_own_statement = matches!(access, Access::Locking { sees_own_statement: true, .. });
+        let view = View {
+            snapshot: (access == Access::Snapshot).then_some(&*self.snapshot),
+            own: self.txn(),
+            own_before: if sees_own_statement { Lsn::MAX } else { self.statement_lsn },
+        };
+        (view, &mut self.reader)
+    }
+
+    /// What the suspended statements need, other than those that have been given up on.
+    #[inline]
+    fn suspended_pin(&mut self, engine: &Engine) -> Pinned {
+        self.suspended.retain(|(alive, pinned)| {
+            alive.strong_count() > 0 && pinned.horizon >= engine.snapshot_floor()
+        });
+        self.suspended.iter().fold(Pinned::NOTHING, |all, &(_, pinned)| all.and(pinned))
+    }
+}
+
+impl Actor<'_> {
+    #[inline]
+    pub fn ensure_snapshot(&mut self) -> Result<()> {
+        if self.work.has_snapshot { Ok(()) } else { self.take_snapshot() }
+    }
+
+    #[inline]
+    fn take_snapshot(&mut self) -> Result<()> {
+        let (engine, work) = (self.engine, &mut *self.work);
+        // Having seen part of a commit under a lock, it must see all of it.
+        if work.depends_on != Lsn::NONE {
+            engine.await_commit(
+                std::mem::take(&mut work.depends_on),
+                work.settings.synchronous_commit,
+            )?;
+        }
+        if sabotage::active(Sabotage::SnapshotSeesUndurableCommit) {
+            engine.transactions.publish(Lsn::MAX);
+        }
+        let others = work.suspended_pin(engine);
+        let pin = |snapshot: &Snapshot| work.locker.pin.set(others.and(snapshot.pinned()));
+        // If nothing has changed even after the pin is up, nobody has acted on its absence.
+        pin(&work.snapshot);
+        if work.snapshot.version != engine.transactions.version() {
+            engine.transactions.take_snapshot(engine.log(), Arc::make_mut(&mut work.snapshot), pin);
+        }
+        work.has_snapshot = true;
+        if work.settings.synchronous_commit
+            && !sabotage::active(Sabotage::SnapshotSeesUndurableCommit)
+        {
+            // Another session's asynchronous commit is published before it is durable. If it cannot
+            // be made so, reads still go on.
+            let _ = engine.log().flush(work.snapshot.published_lsn.back(1));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn drop_snapshot(&mut self) {
+        if std::mem::take(&mut self.work.has_snapshot) || !self.work.suspended.is_empty() {
+            let pinned = self.work.suspended_pin(self.engine);
+            self.work.locker.pin.set(pinned);
+        }
+    }
+
+    /// The outcome of a read, unless what it relied on may have been thrown away under it.
+    #[inline]
+    pub fn unless_too_old<T>(&self, access: Access, read: Result<T>) -> Result<T> {
+        if access == Access::Snapshot {
+            self.engine.ensure_not_too_old(
+                self.work.snapshot.horizon.min(self.work.locker.pin.get().horizon),
+            )?;
+        }
+        read
+    }
+
+    pub(super) fn suspend(&mut self) -> Suspended {
+        let alive = Arc::new(());
+        let snapshot = self.work.has_snapshot.then(|| self.work.snapshot.clone());
+        self.work
+            .suspended
+            .extend(snapshot.as_ref().map(|snapshot| (Arc::downgrade(&alive), snapshot.pinned())));
+        Suspended { snapshot, statement_lsn: self.work.statement_lsn, _alive: alive }
+    }
+
+    pub(super) fn resume(&mut self, statement: Suspended) {
+        self.work.statement_lsn = statement.statement_lsn;
+        if let Some(snapshot) = statement.snapshot {
+            let pinned = self.work.suspended_pin(self.engine);
+            self.work.locker.pin.set(pinned);
+            (self.work.snapshot, self.work.has_snapshot) = (snapshot, true);
+        } else if self.work.isolation != Isolation::Snapshot {
+            self.drop_snapshot();
+        }
+    }
+}
+
+impl Engine {
+    /// Snapshots whose horizon is before this have been given up on, to keep the log in its bound.
+    #[inline]
+    pub fn snapshot_floor(&self) -> Lsn {
+        Lsn(self.snapshot_floor.load(Ordering::SeqCst))
+    }
+
+    pub fn raise_snapshot_floor(&self, lsn: Lsn) {
+        self.transactions.outdate_snapshots();
+        self.snapshot_floor.fetch_max(lsn.0, Ordering::SeqCst);
+    }
+
+    #[inline]
+    pub fn ensure_not_too_old(&self, horizon: Lsn) -> Result<()> {
+        if horizon < self.snapshot_floor() {
+            return Err(Error::new(
+                ErrorKind::SnapshotTooOld,
+                "snapshot too old: it needs more log than max_log_size",
+            ));
+        }
+        Ok(())
+    }
+
+    /// What all the snapshots that are in use need.
+    pub fn oldest_snapshot(&self) -> Pinned {
+        let floor = self.snapshot_floor();
+        let pins = self.locks.lockers().into_iter().map(|locker| locker.pin.get());
+        pins.filter(|pinned| pinned.horizon >= floor).fold(Pinned::NOTHING, Pinned::and)
+    }
+}
