@@ -1,0 +1,200 @@
+//! The scan operators.
+//!
+//! Under SERIALIZABLE, storage locks rows as it reads them. Under READ COMMITTED a locking scan
+//! chooses rows from the statement's snapshot and then locks each; one that has changed meanwhile is
+//! tested again, as it now is.
+
+use std::iter::once;
+use std::sync::Arc;
+
+use hamal_storage::{HeapScan, Isolation, Locked, Read, RowBatch, RowId, Wait};
+
+use super::columns::Columns;
+use super::path::{IndexPath, Path};
+use super::{RowBuffer, id_from_int};
+use crate::catalog::Table;
+use crate::error::{Result, SqlState};
+use crate::exec::{Context, Evaluator, Operator, RowLimit};
+use crate::plan::{Access, LockWait, RowLock, Scan};
+use crate::vector::{BATCH_ROWS, Batch};
+
+/// The rows that a run fetches first. Batches grow from here, so that a consumer that wants few
+/// rows, as EXISTS does, neither reads nor locks many.
+const FIRST_BATCH_ROWS: usize = 32;
+
+/// The operator for a scan.
+pub fn scan(scan: &Scan) -> Box<dyn Operator> {
+    let (table, columns) = (Arc::clone(&scan.table), Columns::new(scan));
+    let path = match &scan.access {
+        Access::Heap => Path::Heap(HeapScan::default()),
+        Access::Index(access) => Path::Index(Box::new(IndexPath::new(&table, access))),
+        Access::IndexUnion(accesses) => Path::union(&table, accesses),
+        Access::Row(id) => {
+            let locker = Locker::new(table, scan.lock);
+            return Box::new(RowFetch { id: Evaluator::new(id), columns, locker, done: false });
+        }
+    };
+    Box::new(TableScan {
+        path,
+        columns,
+        lock: scan.lock,
+        locker: Locker::new(table, scan.lock),
+        top: RowLimit::new(scan.top.as_ref()),
+        wanted: 0,
+        batch_rows: 0,
+        found: RowBatch::default(),
+        selection: Vec::new(),
+    })
+}
+
+struct TableScan {
+    path: Path,
+    columns: Columns,
+    lock: RowLock,
+    locker: Locker,
+    top: RowLimit,
+    /// How many more rows this run may yield.
+    wanted: usize,
+    batch_rows: usize,
+    found: RowBatch,
+    selection: Vec<u32>,
+}
+
+impl TableScan {
+    fn locks_afterwards(&self, cx: &Context) -> bool {
+        matches!(self.lock, RowLock::Shared(_) | RowLock::Exclusive(_))
+            && cx.store.session.isolation == Isolation::ReadCommitted
+    }
+
+    fn emit_found(&mut self, cx: &mut Context, out: &mut Batch) -> Result<()> {
+        if self.locks_afterwards(cx) {
+            return self.emit_locked(cx, out);
+        }
+        if !self.columns.has_filter() {
+            return self.columns.emit(self.found.iter().take(self.wanted), out);
+        }
+        self.columns.select(self.found.iter(), cx, &mut self.selection)?;
+        self.selection.truncate(self.wanted);
+        self.columns.emit_selected(&self.found, &self.selection, out)
+    }
+
+    fn emit_locked(&mut self, cx: &mut Context, out: &mut Batch) -> Result<()> {
+        self.columns.select(self.found.iter(), cx, &mut self.selection)?;
+        self.locker.rows.clear();
+        for &row in &self.selection {
+            let id = self.found.id(row as usize);
+            let matches = match self.locker.lock(id, cx)? {
+                Locked::Unchanged => true,
+                Locked::Changed => {
+                    self.path.leads_to(self.locker.rows.candidate(), cx)?
+                        && self.locker.candidate_passes(id, &mut self.columns, cx)?
+                }
+                Locked::ChangedByStatement | Locked::Gone | Locked::Skipped => false,
+            };
+            if matches {
+                self.locker.rows.keep(id);
+                if self.locker.rows.ids().len() == self.wanted {
+                    break;
+                }
+            }
+        }
+        self.columns.emit(self.locker.rows.iter(), out)
+    }
+}
+
+impl Operator for TableScan {
+    fn open(&mut self, cx: &mut Context) -> Result<()> {
+        self.wanted = self.top.rows_needed(cx)?.try_into().unwrap_or(usize::MAX);
+        self.batch_rows = FIRST_BATCH_ROWS;
+        let read = match self.lock {
+            RowLock::Read | RowLock::Shared(_) => Read::Plain,
+            RowLock::Unlocked => Read::Snapshot,
+            RowLock::Exclusive(_) => Read::ForWrite,
+        };
+        self.path.open(&self.locker.table, read, cx)
+    }
+
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        while self.wanted > 0 {
+            self.found.clear();
+            let more = self.path.fetch(self.batch_rows.min(self.wanted), cx, &mut self.found)?;
+            self.batch_rows = (self.batch_rows * 4).min(BATCH_ROWS);
+            if !self.found.is_empty() {
+                self.emit_found(cx, out)?;
+            }
+            self.wanted = if more { self.wanted - out.rows } else { 0 };
+            if out.rows > 0 {
+                return Ok(true);
+            }
+            cx.check_interrupt()?;
+        }
+        Ok(false)
+    }
+}
+
+/// Locks and reads the one row with a given id.
+struct RowFetch {
+    id: Evaluator,
+    columns: Columns,
+    locker: Locker,
+    done: bool,
+}
+
+impl Operator for RowFetch {
+    fn open(&mut self, _: &mut Context) -> Result<()> {
+        self.done = false;
+        Ok(())
+    }
+
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        if std::mem::replace(&mut self.done, true) {
+            return Ok(false);
+        }
+        let Some(id) = self.id.scalar(cx)?.value(0).as_i64().map(id_from_int) else { return Ok(false) };
+        let found = matches!(self.locker.lock(id, cx)?, Locked::Unchanged | Locked::Changed)
+            && self.locker.candidate_passes(id, &mut self.columns, cx)?;
+        if found {
+            self.columns.emit(once((id, self.locker.rows.candidate())), out)?;
+        }
+        Ok(found)
+    }
+}
+
+/// Locks rows one at a time, as a scan's locking clause says.
+struct Locker {
+    table: Arc<Table>,
+    mode: hamal_storage::RowLock,
+    wait: Wait,
+    rows: RowBuffer,
+    passed: Vec<u32>,
+}
+
+impl Locker {
+    fn new(table: Arc<Table>, lock: RowLock) -> Self {
+        let (mode, wait) = match lock {
+            RowLock::Read | RowLock::Unlocked => (hamal_storage::RowLock::Shared, LockWait::Wait),
+            RowLock::Shared(wait) => (hamal_storage::RowLock::Shared, wait),
+            RowLock::Exclusive(wait) => (hamal_storage::RowLock::Exclusive, wait),
+        };
+        let wait = match wait {
+            LockWait::Wait => Wait::Block,
+            LockWait::Skip => Wait::SkipLocked,
+            LockWait::Fail => Wait::NoWait,
+        };
+        Self { table, mode, wait, rows: RowBuffer::default(), passed: Vec::new() }
+    }
+
+    fn lock(&mut self, id: RowId, cx: &mut Context) -> Result<Locked> {
+        self.rows.lock(cx.store.txn, self.table.heap, id, self.mode, self.wait).map_err(|error| {
+            if self.wait != Wait::NoWait || error.state() != SqlState::LOCK_NOT_AVAILABLE {
+                return error;
+            }
+            error.state().error(format!("could not obtain lock on row in relation \"{}\"", self.table.name))
+        })
+    }
+
+    fn candidate_passes(&mut self, id: RowId, columns: &mut Columns, cx: &mut Context) -> Result<bool> {
+        columns.select(once((id, self.rows.candidate())), cx, &mut self.passed)?;
+        Ok(!self.passed.is_empty())
+    }
+}

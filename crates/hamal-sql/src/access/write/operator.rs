@@ -1,0 +1,181 @@
+//! The operator that writes each row of its input.
+
+use std::sync::Arc;
+
+use hamal_storage::{Locked, RowLock, Wait};
+
+use super::TableWriter;
+use super::upsert::Upsert;
+use crate::access::read::{BATCH_BYTES, RowBuffer, id_from_int};
+use crate::catalog::Table;
+use crate::codec::RowDecoder;
+use crate::error::Result;
+use crate::exec::{Context, Operator, Source};
+use crate::plan::{Write, WriteKind};
+use crate::vector::Batch;
+
+/// The operator for a write, which reads from `input`.
+pub fn write(write: &Write, input: Source) -> Box<dyn Operator> {
+    let table = &write.table;
+    let action = match &write.kind {
+        WriteKind::Insert(None) => Action::Insert,
+        WriteKind::Insert(Some(on_conflict)) => Action::Upsert(Box::new(Upsert::new(table, on_conflict))),
+        WriteKind::Update(assigned) => Action::Change(Box::new(Change::new(table, Some(assigned.clone())))),
+        WriteKind::Delete => Action::Change(Box::new(Change::new(table, None))),
+    };
+    let returning = write.returning.clone().map(|columns| (columns, write.carried.clone()));
+    Box::new(WriteOperator {
+        table: Arc::clone(table),
+        batch: input.batch(),
+        input,
+        writer: None,
+        action,
+        report: Report { returning, counted: write.counted },
+    })
+}
+
+struct WriteOperator {
+    table: Arc<Table>,
+    input: Source,
+    batch: Batch,
+    /// Made by the first run, since it binds the table's expressions.
+    writer: Option<TableWriter>,
+    action: Action,
+    report: Report,
+}
+
+enum Action {
+    Insert,
+    Upsert(Box<Upsert>),
+    Change(Box<Change>),
+}
+
+impl Operator for WriteOperator {
+    fn open(&mut self, _: &mut Context) -> Result<()> {
+        self.input.rewind();
+        Ok(())
+    }
+
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        let Self { input, batch, action, report, .. } = self;
+        let writer = match &mut self.writer {
+            Some(writer) => writer,
+            unmade => unmade.insert(TableWriter::new(&self.table, cx.store)?),
+        };
+        while out.rows == 0 && input.next(cx, batch)? {
+            match action {
+                Action::Insert => {
+                    writer.insert(batch, cx)?;
+                    report.add(batch, batch, &[], cx, out);
+                }
+                Action::Upsert(upsert) => {
+                    for row in 0..batch.rows {
+                        if let Some(written) = upsert.apply(batch, row, writer, cx)? {
+                            report.add(written, batch, &[row as u32], cx, out);
+                        }
+                    }
+                }
+                Action::Change(change) => {
+                    let mut done = 0;
+                    while done < batch.rows {
+                        done = change.fetch(batch, done, cx)?;
+                        change.apply(batch, writer, cx)?;
+                        report.add(change.written(), batch, &change.selection, cx, out);
+                    }
+                }
+            }
+        }
+        Ok(out.rows > 0)
+    }
+}
+
+/// What is told of the rows written.
+struct Report {
+    /// The table's columns that RETURNING yields, and the input's.
+    returning: Option<(Vec<usize>, Vec<usize>)>,
+    counted: bool,
+}
+
+impl Report {
+    /// Reports `written`, which came from the rows `sources` of `input`.
+    #[inline]
+    fn add(&self, written: &Batch, input: &Batch, sources: &[u32], cx: &mut Context, out: &mut Batch) {
+        if self.counted {
+            cx.store.session.rows_written += written.rows as u64;
+        }
+        let Some((columns, carried)) = &self.returning else { return };
+        let (own, others) = out.columns.split_at_mut(columns.len());
+        own.iter_mut().zip(columns).for_each(|(out, &position)| out.append(&written.columns[position]));
+        others.iter_mut().zip(carried).for_each(|(out, &at)| out.gather(&input.columns[at], sources));
+        out.rows += written.rows;
+    }
+}
+
+/// An UPDATE or a DELETE. Its input has row ids, followed by any new values.
+struct Change {
+    heap: hamal_storage::Heap,
+    /// The positions that an UPDATE assigns; `None` for a DELETE.
+    assigned: Option<Vec<usize>>,
+    decoder: RowDecoder,
+    /// The rows being changed: their numbers in the input, their bytes, and their values.
+    selection: Vec<u32>,
+    stored: RowBuffer,
+    old: Batch,
+    new: Batch,
+}
+
+impl Change {
+    fn new(table: &Table, assigned: Option<Vec<usize>>) -> Self {
+        let types = table.types();
+        Self {
+            heap: table.heap,
+            assigned,
+            decoder: RowDecoder::new(table),
+            selection: Vec::new(),
+            stored: RowBuffer::default(),
+            old: Batch::new(&types),
+            new: Batch::new(&types),
+        }
+    }
+
+    /// Reads the rows that `input` names, from `start` until the buffer is full, and returns where it
+    /// stopped. One that another part of the statement has already changed is left alone.
+    fn fetch(&mut self, input: &Batch, start: usize, cx: &mut Context) -> Result<usize> {
+        self.selection.clear();
+        self.stored.clear();
+        let mut row = start;
+        while row < input.rows && self.stored.byte_len() < BATCH_BYTES {
+            let id = id_from_int(input.columns[0].ints()[row]);
+            let state = self.stored.lock(cx.store.txn, self.heap, id, RowLock::Exclusive, Wait::Block)?;
+            if matches!(state, Locked::Unchanged | Locked::Changed) {
+                self.stored.keep(id);
+                self.selection.push(row as u32);
+            }
+            row += 1;
+        }
+        self.old.clear();
+        self.decoder.decode_rows(self.stored.iter().map(|(_, bytes)| bytes), &mut self.old)?;
+        Ok(row)
+    }
+
+    fn apply(&mut self, input: &Batch, writer: &mut TableWriter, cx: &mut Context) -> Result<()> {
+        self.new.clear();
+        if self.old.rows == 0 {
+            return Ok(());
+        }
+        let Some(assigned) = &self.assigned else { return writer.delete(self.stored.ids(), &self.old, cx) };
+        for (position, vector) in self.new.columns.iter_mut().enumerate() {
+            match assigned.iter().position(|&other| other == position) {
+                Some(at) => vector.gather(&input.columns[1 + at], &self.selection),
+                None => vector.append(&self.old.columns[position]),
+            }
+        }
+        self.new.rows = self.old.rows;
+        writer.update(self.stored.ids(), &self.old, &mut self.new, assigned, cx)
+    }
+
+    /// The rows as RETURNING shows them.
+    fn written(&self) -> &Batch {
+        if self.assigned.is_some() { &self.new } else { &self.old }
+    }
+}

@@ -1,0 +1,149 @@
+//! The catalog as one session has it: the committed image, plus its transaction's own changes.
+
+use std::sync::Arc;
+
+use hamal_storage::{Heap, Transaction, TxnId};
+
+use super::image::Entry;
+use super::stored::{self, Record};
+use super::{Catalog, Image, Object, ObjectId};
+use crate::error::Result;
+
+/// One session's copy of the catalog.
+pub struct LocalCatalog {
+    shared: Arc<Catalog>,
+    image: Arc<Image>,
+    /// The shared version that `image` was made from.
+    version: u64,
+    /// Counts the changes of `image`. A plan is good while this stays as it was.
+    epoch: u64,
+    /// What the open transaction has done. It holds exclusive locks on all of these objects and
+    /// their names, so the changes can be replayed on whatever others commit meanwhile.
+    changes: Vec<(ObjectId, Option<Entry>)>,
+    /// The image matches the transaction's snapshot, and stays until that ends.
+    pinned: bool,
+}
+
+impl LocalCatalog {
+    /// A copy of the committed catalog.
+    pub fn new(shared: Arc<Catalog>) -> Self {
+        let version = shared.version();
+        Self { image: shared.image(), shared, version, epoch: 0, changes: Vec::new(), pinned: false }
+    }
+
+    /// The committed catalog.
+    pub fn shared(&self) -> &Catalog {
+        &self.shared
+    }
+
+    /// The image as of the last [`refresh`](Self::refresh).
+    pub fn image(&self) -> &Arc<Image> {
+        &self.image
+    }
+
+    /// A number that changes whenever this session's plans must be made anew.
+    #[inline]
+    pub fn epoch(&self) -> u64 {
+        self.epoch
+    }
+
+    /// Makes this session plan its statements anew.
+    pub fn invalidate_plans(&mut self) {
+        self.epoch += 1;
+    }
+
+    /// Catches up with what others have committed. What it then shows of an object is certain to
+    /// stay true only if the object was locked beforehand.
+    #[inline]
+    pub fn refresh(&mut self) {
+        if self.shared.version() != self.version && !self.pinned {
+            self.rebuild();
+        }
+    }
+
+    /// Takes the snapshot of a read-only transaction, and keeps the image that matches it. A newer
+    /// one could have indexes and heaps that lack the snapshot's versions of rows.
+    pub fn pin(&mut self, txn: &mut Transaction) -> Result<()> {
+        if !self.pinned {
+            let shared = Arc::clone(&self.shared);
+            let _no_ddl_commits = shared.publishing.read();
+            self.refresh();
+            // Asking about any transaction makes it take its snapshot.
+            txn.sees(TxnId(0))?;
+            self.pinned = true;
+        }
+        Ok(())
+    }
+
+    /// Adds or replaces an object, which the transaction has locked.
+    pub fn put(&mut self, txn: &mut Transaction, object: Object) -> Result<()> {
+        let bytes = stored::encode(&Record::Object(object.clone()));
+        let row = match self.image.row(object.id()) {
+            Some(row) => txn.update(Heap::CATALOG, row, &bytes).map(|()| row)?,
+            None => txn.insert(Heap::CATALOG, &bytes)?,
+        };
+        self.apply(object.id(), Some(Entry { object, row }));
+        Ok(())
+    }
+
+    /// Removes an object, which the transaction has locked.
+    pub fn remove(&mut self, txn: &mut Transaction, id: ObjectId) -> Result<()> {
+        if let Some(row) = self.image.row(id) {
+            txn.delete(Heap::CATALOG, row)?;
+            self.apply(id, None);
+        }
+        Ok(())
+    }
+
+    /// A mark for [`rollback_to`](Self::rollback_to). That of a transaction's start is 0.
+    pub fn mark(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// Forgets the changes made since `mark`.
+    pub fn rollback_to(&mut self, mark: usize) {
+        if mark < self.changes.len() {
+            self.changes.truncate(mark);
+            self.rebuild();
+        }
+    }
+
+    /// Commits the transaction. Others get its changes once they are durable, and before its locks
+    /// let anyone in.
+    #[inline]
+    pub fn commit(&mut self, txn: &mut Transaction) -> Result<()> {
+        self.pinned = false;
+        if self.changes.is_empty() {
+            return Ok(txn.commit()?);
+        }
+        let changes = std::mem::take(&mut self.changes);
+        let publishing = self.shared.publishing.write();
+        let replay = |image: &mut Image| changes.into_iter().for_each(|(id, entry)| image.set(id, entry));
+        let outcome = txn.commit_then(|| self.shared.change(replay));
+        drop(publishing);
+        self.rebuild();
+        Ok(outcome?)
+    }
+
+    /// Rolls back the transaction.
+    pub fn rollback(&mut self, txn: &mut Transaction) {
+        self.pinned = false;
+        txn.rollback();
+        self.rollback_to(0);
+    }
+
+    fn apply(&mut self, id: ObjectId, entry: Option<Entry>) {
+        Arc::make_mut(&mut self.image).set(id, entry.clone());
+        self.changes.push((id, entry));
+        self.epoch += 1;
+    }
+
+    fn rebuild(&mut self) {
+        self.version = self.shared.version();
+        self.image = self.shared.image();
+        for (id, entry) in &self.changes {
+            Arc::make_mut(&mut self.image).set(*id, entry.clone());
+        }
+        self.epoch += 1;
+    }
+}

@@ -1,0 +1,181 @@
+//! Sequences: their descriptors, and the counters that hand out their values.
+//!
+//! A descriptor is transactional like any other. A counter is not: it moves under a mutex, and every
+//! so often a transaction of its own records a position some way ahead. After a crash it goes on
+//! from there, so values may be skipped but none is handed out twice.
+
+use std::sync::Arc;
+
+use hamal_storage::{Heap, Isolation, RowId, Storage};
+use parking_lot::Mutex;
+
+use super::ObjectId;
+use super::stored::{self, Record};
+use crate::error::{Result, SqlState};
+use crate::types::{Type, quote_identifier, quote_literal};
+
+/// How many values are reserved at first. Each further reservation doubles, up to [`MAX_RESERVATION`].
+const MIN_RESERVATION: i64 = 32;
+const MAX_RESERVATION: i64 = 8192;
+
+/// A sequence.
+#[derive(Clone, Debug)]
+pub struct Sequence {
+    /// The identity of the sequence.
+    pub id: ObjectId,
+    /// The schema that holds it.
+    pub schema: String,
+    /// Its name within the schema.
+    pub name: String,
+    /// The integer type that bounds it.
+    pub ty: Type,
+    /// The value that `RESTART` goes back to.
+    pub start: i64,
+    /// The step, which is not zero.
+    pub increment: i64,
+    /// The least value.
+    pub min: i64,
+    /// The greatest value.
+    pub max: i64,
+    /// Whether it wraps around at its bound.
+    pub cycle: bool,
+    /// The table and slot of the column that it is dropped with.
+    pub owner: Option<(ObjectId, usize)>,
+    /// The text of `COMMENT ON SEQUENCE`.
+    pub comment: Option<String>,
+    /// Where it stands. RESTART makes a new one, so that a rollback finds the old.
+    pub counter: Arc<Counter>,
+}
+
+/// Where a sequence stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    /// The value last handed out or, unless `called`, the one to come.
+    pub value: i64,
+    /// Whether `value` has been handed out.
+    pub called: bool,
+}
+
+/// The moving part of a sequence.
+#[derive(Debug)]
+pub struct Counter {
+    /// Ties it to the catalog row that records its position.
+    pub(super) id: ObjectId,
+    /// Its position until such a row is written.
+    pub(super) initial: Position,
+    state: Mutex<CounterState>,
+}
+
+#[derive(Debug)]
+struct CounterState {
+    position: Position,
+    /// The step, and the last value, that the recorded position allows for.
+    reserved: Option<(i64, i64)>,
+    next_reservation: i64,
+    row: Option<RowId>,
+}
+
+impl Counter {
+    /// A counter that has recorded nothing yet.
+    pub fn new(id: ObjectId, initial: Position) -> Arc<Self> {
+        let state =
+            CounterState { position: initial, reserved: None, next_reservation: MIN_RESERVATION, row: None };
+        Arc::new(Self { id, initial, state: Mutex::new(state) })
+    }
+
+    /// Where it stands.
+    pub fn position(&self) -> Position {
+        self.state.lock().position
+    }
+
+    /// Goes on from the position found in `row` of the catalog.
+    pub(super) fn resume(&self, position: Position, row: RowId) {
+        let mut state = self.state.lock();
+        (state.position, state.row) = (position, Some(row));
+    }
+
+    /// Gives back the values reserved but not handed out, so that a clean close leaves no gap.
+    pub(super) fn settle(&self, txn: &mut hamal_storage::Transaction) -> Result<()> {
+        let mut state = self.state.lock();
+        if let Some(row) = state.reserved.take().and(state.row) {
+            txn.update(Heap::CATALOG, row, &stored::encode(&Record::Position(self.id, state.position)))?;
+        }
+        Ok(())
+    }
+}
+
+impl Sequence {
+    /// Hands out the next value.
+    pub fn next_value(&self, storage: &Storage) -> Result<i64> {
+        let mut state = self.counter.state.lock();
+        let value = self.after(state.position)?;
+        let is_covered = |(step, last): (i64, i64)| {
+            let (from, to) = (state.position.value, last);
+            step == self.increment && if step > 0 { from < value && value <= to } else { to <= value && value < from }
+        };
+        if !state.reserved.is_some_and(is_covered) {
+            let bound = if self.increment > 0 { self.max } else { self.min };
+            let steps_left = (i128::from(bound) - i128::from(value)) / i128::from(self.increment);
+            let steps = steps_left.min((state.next_reservation - 1).into());
+            let last = (i128::from(value) + steps * i128::from(self.increment)) as i64;
+            self.record(&mut state, Position { value: last, called: true }, storage)?;
+            state.reserved = Some((self.increment, last));
+            state.next_reservation = (state.next_reservation * 2).min(MAX_RESERVATION);
+        }
+        state.position = Position { value, called: true };
+        Ok(value)
+    }
+
+    /// Moves the sequence, as `setval` does.
+    pub fn set_position(&self, position: Position, storage: &Storage) -> Result<()> {
+        let Self { name, min, max, .. } = self;
+        if !(*min..=*max).contains(&position.value) {
+            return Err(SqlState::NUMERIC_VALUE_OUT_OF_RANGE.error(format!(
+                "setval: value {} is out of bounds for sequence \"{name}\" ({min}..{max})",
+                position.value
+            )));
+        }
+        let mut state = self.counter.state.lock();
+        self.record(&mut state, position, storage)?;
+        (state.position, state.reserved) = (position, None);
+        Ok(())
+    }
+
+    /// The string literal by which stored defaults name it, whatever the `search_path`.
+    pub fn literal(&self) -> String {
+        quote_literal(&format!("{}.{}", quote_identifier(&self.schema), quote_identifier(&self.name)))
+    }
+
+    fn after(&self, position: Position) -> Result<i64> {
+        if !position.called {
+            return Ok(position.value);
+        }
+        let next = position.value.checked_add(self.increment);
+        let (side, bound, restart) = match self.increment > 0 {
+            true => ("maximum", self.max, self.min),
+            false => ("minimum", self.min, self.max),
+        };
+        let next = next.filter(|next| (self.min..=self.max).contains(next));
+        next.or(self.cycle.then_some(restart)).ok_or_else(|| {
+            SqlState::SEQUENCE_GENERATOR_LIMIT_EXCEEDED
+                .error(format!("nextval: reached {side} value of sequence \"{}\" ({bound})", self.name))
+        })
+    }
+
+    /// Makes `position` durable. Nothing else locks a position's row, so this waits for no one.
+    fn record(&self, state: &mut CounterState, position: Position, storage: &Storage) -> Result<()> {
+        if super::is_temporary(&self.schema) {
+            return Ok(());
+        }
+        let bytes = stored::encode(&Record::Position(self.counter.id, position));
+        let mut txn = storage.transaction();
+        txn.begin(Isolation::ReadCommitted);
+        let row = match state.row {
+            Some(row) => txn.update(Heap::CATALOG, row, &bytes).map(|()| row)?,
+            None => txn.insert(Heap::CATALOG, &bytes)?,
+        };
+        txn.commit()?;
+        state.row = Some(row);
+        Ok(())
+    }
+}

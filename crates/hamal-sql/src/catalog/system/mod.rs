@@ -1,0 +1,75 @@
+//! System views. Each is a row in a table here: a name, columns, and a function that makes its rows
+//! when a statement is planned.
+
+mod columns;
+mod constraints;
+mod relations;
+
+use std::sync::Arc;
+
+use super::{Lookups, Sequence, SystemRows, Table};
+use crate::types::{Type, Value};
+
+const PG_CATALOG: &str = "pg_catalog";
+const INFORMATION_SCHEMA: &str = "information_schema";
+
+/// The schemas of the system views. The first is searched after those of the path.
+pub const SCHEMAS: [&str; 2] = [PG_CATALOG, INFORMATION_SCHEMA];
+
+type Rows = Vec<Vec<Value>>;
+
+struct SystemView {
+    schema: &'static str,
+    name: &'static str,
+    /// Names between commas, each followed by its type unless that is `text`.
+    columns: &'static str,
+    rows: fn(&Lookups) -> Rows,
+}
+
+/// A row of values of any types.
+macro_rules! row {
+    ($($value:expr),* $(,)?) => { vec![$(crate::types::Value::from($value)),*] };
+}
+use row;
+
+fn views() -> impl Iterator<Item = &'static SystemView> {
+    [relations::VIEWS, columns::VIEWS, constraints::VIEWS].into_iter().flatten()
+}
+
+/// Whether there is a system view of this name.
+pub fn exists(schema: Option<&str>, name: &str) -> bool {
+    views().any(|view| view.name == name && view.schema == schema.unwrap_or(PG_CATALOG))
+}
+
+/// The contents of a system view, if there is one of this name.
+pub(super) fn rows(lookups: &Lookups, schema: Option<&str>, name: &str) -> Option<SystemRows> {
+    let is_reached = |own: &str| schema.map_or(own == PG_CATALOG || lookups.path.lists(own), |schema| schema == own);
+    let view = views().find(|view| view.name == name && is_reached(view.schema))?;
+    Some(SystemRows { columns: parse_columns(view.columns), rows: (view.rows)(lookups) })
+}
+
+/// What selecting from a sequence gives.
+pub(super) fn sequence_row(sequence: &Sequence) -> SystemRows {
+    let position = sequence.counter.position();
+    SystemRows {
+        columns: parse_columns("last_value int8, log_cnt int8, is_called bool"),
+        rows: vec![row![position.value, 0_i64, position.called]],
+    }
+}
+
+fn parse_columns(columns: &str) -> Vec<(String, Type)> {
+    let column = |column: &str| {
+        let (name, ty) = column.trim().split_once(' ').unwrap_or((column.trim(), "text"));
+        (name.to_owned(), Type::from_name(ty, &[]).unwrap_or(Type::TEXT))
+    };
+    columns.split(',').map(column).collect()
+}
+
+/// The tables that a session can see, which leaves out the temporary ones of others.
+fn tables<'a>(lookups: &'a Lookups) -> impl Iterator<Item = &'a Arc<Table>> {
+    lookups.image.tables().filter(|table| lookups.path.can_see(&table.schema))
+}
+
+fn yes_or_no(truth: bool) -> &'static str {
+    if truth { "YES" } else { "NO" }
+}

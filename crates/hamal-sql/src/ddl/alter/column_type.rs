@@ -1,0 +1,124 @@
+//! ALTER COLUMN ... TYPE.
+
+use sqlparser::ast::{self, DataType};
+
+use crate::access::constraint::validate_not_null;
+use crate::access::expression;
+use crate::bind::bind_type;
+use crate::catalog::{Column, KeySource, Table};
+use crate::ddl::Editor;
+use crate::ddl::columns::check_identity_type;
+use crate::ddl::constraints::check_reference_types;
+use crate::ddl::create_index::check_indexable;
+use crate::ddl::dependencies::Target;
+use crate::error::{Result, SqlState};
+use crate::parse::utility::SequenceOption;
+use crate::plan::Expr;
+use crate::types::{Kind, Modifier, Type, quote_identifier};
+
+impl Editor<'_, '_> {
+    pub(super) fn change_type(&mut self, old: &Table, position: usize, ty: &DataType, using: Option<&ast::Expr>) -> Result<()> {
+        let mut new = old.clone();
+        new.columns[position].ty = bind_type(ty)?;
+        let column = new.columns[position].clone();
+        let value = self.conversion(old, &column, using)?;
+        self.check_users(old, position)?;
+        expression::default_value(&column, self.store).map_err(|_| {
+            let (name, ty) = (&column.name, column.ty.unmodified());
+            SqlState::DATATYPE_MISMATCH.error(format!("default for column \"{name}\" cannot be cast automatically to type {ty}"))
+        })?;
+        if let Some(sequence) = self.identity_sequence(old, position) {
+            check_identity_type(column.ty)?;
+            self.alter_sequence(sequence, &[SequenceOption::Type(ty.clone())])?;
+        }
+        self.retype_indexes(&mut new)?;
+        if using.is_none() && only_widens(old.columns[position].ty, column.ty) {
+            new.activity = Default::default();
+            return self.put(new);
+        }
+        self.rewrite(old, new, Some((position, &value)))?;
+        self.revalidate(&*self.store.table(old.id)?, position)
+    }
+
+    /// The column's new value, as an expression over the old row.
+    fn conversion(&self, old: &Table, column: &Column, using: Option<&ast::Expr>) -> Result<Expr> {
+        let (name, quoted, ty) = (&column.name, quote_identifier(&column.name).into_owned(), column.ty);
+        let (bound, subject, hint) = match using {
+            Some(value) => (
+                expression::transform(value, column, old, self.store),
+                "result of USING clause for column",
+                "You might need to add an explicit cast.".to_owned(),
+            ),
+            None => (
+                expression::transform(&quoted, column, old, self.store),
+                "column",
+                format!("You might need to specify \"USING {quoted}::{ty}\"."),
+            ),
+        };
+        bound.map_err(|error| match error.state() {
+            SqlState::DATATYPE_MISMATCH => SqlState::DATATYPE_MISMATCH
+                .error(format!("{subject} \"{name}\" cannot be cast automatically to type {}", ty.unmodified()))
+                .with_hint(hint),
+            _ => error,
+        })
+    }
+
+    /// Views and generated columns have types of their own that rest on the column's.
+    fn check_users(&self, table: &Table, position: usize) -> Result<()> {
+        let column = &table.columns[position];
+        let users = self.dependents(&Target::Column(table.id, column.slot))?.foreign;
+        let Some(user) = users.first() else { return Ok(()) };
+        let kind = if matches!(user, Target::Column(..)) { "generated column" } else { "view or rule" };
+        Err(SqlState::FEATURE_NOT_SUPPORTED
+            .error(format!("cannot alter type of a column used by a {kind}"))
+            .with_detail(format!("{} depends on column \"{}\"", self.describe(user), column.name)))
+    }
+
+    fn retype_indexes(&self, table: &mut Table) -> Result<()> {
+        let mut indexes = std::mem::take(&mut table.indexes);
+        for key in indexes.iter_mut().flat_map(|index| &mut index.keys) {
+            key.ty = match &key.source {
+                KeySource::Column(position) => table.columns[*position].ty,
+                KeySource::Expression(text) => expression::index_key(text, table, self.store)?.ty,
+            };
+            check_indexable(key.ty)?;
+        }
+        table.indexes = indexes;
+        Ok(())
+    }
+
+    /// Tests the constraints that the column's new values could break.
+    fn revalidate(&mut self, table: &Table, position: usize) -> Result<()> {
+        if table.columns[position].not_null {
+            self.evaluate(|cx| validate_not_null(table, &[position], cx))?;
+        }
+        for check in &table.checks {
+            if expression::check(&check.expression, table, self.store)?.columns().contains(&position) && check.validated {
+                self.validate_constraint(table.id, &check.name)?;
+            }
+        }
+        self.lock_children(table.id)?;
+        let own = table.foreign_keys.iter().filter(|key| key.columns.contains(&position)).map(|key| (table.id, key.clone()));
+        let incoming = self.image().references_to(table.id).filter(|(_, key)| key.parent_columns.contains(&position));
+        let keys: Vec<_> = own.chain(incoming.map(|(child, key)| (child.id, key.clone()))).collect();
+        for (child, key) in keys {
+            self.lock(key.parent, hamal_storage::LockMode::Access)?;
+            check_reference_types(self.image().table(child)?, self.image().table(key.parent)?, &key)?;
+            if key.validated {
+                self.validate_constraint(child, &key.name)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether every value of `old` is one of `new`, in the same bytes.
+fn only_widens(old: Type, new: Type) -> bool {
+    let is_text = |ty: Type| matches!(ty.scalar(), Some(Kind::Text | Kind::Varchar));
+    match (old.modifier(), new.modifier()) {
+        _ if old == new => true,
+        (Modifier::Length(old_length), Modifier::Length(new_length)) if new_length < old_length => false,
+        (Modifier::None, Modifier::Length(_)) => false,
+        _ => is_text(old) && is_text(new),
+    }
+}

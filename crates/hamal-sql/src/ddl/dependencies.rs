@@ -1,0 +1,167 @@
+//! What rests on what. Nothing is recorded for this: it is read off the descriptors when needed.
+
+use super::Editor;
+use crate::access::expression;
+use crate::bind::Environment;
+use crate::catalog::{Index, KeySource, Object, ObjectId, Table, View};
+use crate::error::Result;
+use crate::optimize::plan_query;
+use crate::parse::parse_query;
+use crate::plan::ScanColumn;
+use crate::types::quote_identifier;
+
+/// Something that can be dropped. All but the first are parts of the table with the given id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Target {
+    Object(ObjectId),
+    /// An index, with any constraint that it enforces.
+    Index(ObjectId, ObjectId),
+    /// A CHECK constraint or a foreign key.
+    Constraint(ObjectId, String),
+    /// The column in a slot.
+    Column(ObjectId, usize),
+    /// The default of the column in a slot.
+    Default(ObjectId, usize),
+}
+
+impl Target {
+    /// The object that it is, or is part of.
+    pub fn owner(&self) -> ObjectId {
+        match self {
+            Self::Object(id) | Self::Index(id, _) | Self::Constraint(id, _) | Self::Column(id, _) | Self::Default(id, _) => *id,
+        }
+    }
+}
+
+/// What would be left without a footing if something went.
+#[derive(Default)]
+pub struct Dependents {
+    /// What belongs to it, and goes with it without a word.
+    pub own: Vec<Target>,
+    /// What goes only by CASCADE.
+    pub foreign: Vec<Target>,
+}
+
+impl Editor<'_, '_> {
+    /// What rests directly on `target`, whose owner is locked.
+    pub fn dependents(&self, target: &Target) -> Result<Dependents> {
+        let (image, mut found) = (self.image(), Dependents::default());
+        let references = image.references_to(target.owner());
+        match (target, image.object(target.owner())) {
+            (Target::Object(_), Some(Object::Schema(schema))) => {
+                let is_owned = |object: &Object| matches!(object, Object::Sequence(sequence) if sequence.owner.is_some());
+                let members = image.objects().filter(|object| object.schema() == Some(&schema.name) && !is_owned(object));
+                found.foreign.extend(members.map(|object| Target::Object(object.id())));
+            }
+            (&Target::Object(id), Some(object)) => {
+                found.own.extend(image.sequences_of(id).map(|sequence| Target::Object(sequence.id)));
+                found.foreign.extend(references.map(|(child, key)| Target::Constraint(child.id, key.name.clone())));
+                found.foreign.extend(image.views_of(id).map(|view| Target::Object(view.id)));
+                if let Object::Sequence(sequence) = object {
+                    found.foreign.extend(self.defaults_naming(&sequence.literal()));
+                }
+            }
+            (&Target::Index(_, index), _) => {
+                let users = references.filter(|(_, key)| key.parent_index == index);
+                found.foreign.extend(users.map(|(child, key)| Target::Constraint(child.id, key.name.clone())));
+            }
+            (&Target::Column(_, slot), Some(Object::Table(table))) => {
+                if let Some(position) = table.columns.iter().position(|column| column.slot == slot) {
+                    return self.column_dependents(table, position);
+                }
+            }
+            _ => {}
+        }
+        Ok(found)
+    }
+
+    /// The defaults that name a sequence by the given literal.
+    pub fn defaults_naming(&self, literal: &str) -> Vec<Target> {
+        let columns = self.image().tables().flat_map(|table| table.columns.iter().map(|column| (table.id, column)));
+        let users = columns.filter(|(_, column)| column.default.as_ref().is_some_and(|text| text.contains(literal)));
+        users.map(|(table, column)| Target::Default(table, column.slot)).collect()
+    }
+
+    fn column_dependents(&self, table: &Table, position: usize) -> Result<Dependents> {
+        let mut found = Dependents::default();
+        let sequence = self.image().column_sequence(table.id, table.columns[position].slot);
+        found.own.extend(sequence.map(|sequence| Target::Object(sequence.id)));
+        for index in &table.indexes {
+            if self.index_reads(table, index, position)? {
+                found.own.push(Target::Index(table.id, index.id));
+            }
+        }
+        for check in &table.checks {
+            if expression::check(&check.expression, table, self.store)?.columns().contains(&position) {
+                found.own.push(Target::Constraint(table.id, check.name.clone()));
+            }
+        }
+        let keys = table.foreign_keys.iter().filter(|key| key.columns.contains(&position));
+        found.own.extend(keys.map(|key| Target::Constraint(table.id, key.name.clone())));
+        for column in &table.columns {
+            if let Some(text) = &column.generated
+                && expression::generated(text, column, table, self.store)?.columns().contains(&position)
+            {
+                found.foreign.push(Target::Column(table.id, column.slot));
+            }
+        }
+        let views = self.image().views_of(table.id).filter(|view| self.view_reads(view, table, position));
+        found.foreign.extend(views.map(|view| Target::Object(view.id)));
+        Ok(found)
+    }
+
+    fn index_reads(&self, table: &Table, index: &Index, position: usize) -> Result<bool> {
+        let mut columns = index.included.clone();
+        for key in &index.keys {
+            match &key.source {
+                KeySource::Column(column) => columns.push(*column),
+                KeySource::Expression(text) => columns.extend(expression::index_key(text, table, self.store)?.columns()),
+            }
+        }
+        if let Some(text) = &index.predicate {
+            columns.extend(expression::predicate(text, table, self.store)?.columns());
+        }
+        Ok(columns.contains(&position))
+    }
+
+    /// Whether a view's plan reads a column, or its query would come out otherwise without it.
+    fn view_reads(&self, view: &View, table: &Table, position: usize) -> bool {
+        let lookups = self.store.session.lookups();
+        let environment = self.store.session.environment(&lookups);
+        let plan = |view: &View| {
+            let within = Environment { catalog: environment.catalog.within(view), ..environment };
+            plan_query(&*parse_query(&view.query)?, &within, &[])
+        };
+        let mut blind = view.clone();
+        for source in blind.sources.iter_mut().filter(|source| source.id == table.id) {
+            source.columns.retain(|(slot, _)| *slot != table.columns[position].slot);
+        }
+        let (Ok(whole), Ok(without)) = (plan(view), plan(&blind)) else { return true };
+        let reads = |scan: &crate::plan::Scan| scan.table.id == table.id && scan.columns.contains(&ScanColumn::Column(position));
+        whole.columns != without.columns || crate::session::scans(&whole).any(reads)
+    }
+
+    /// What messages call `target`: `table item`, `constraint item_pkey on table item`.
+    pub fn describe(&self, target: &Target) -> String {
+        let Some(object) = self.image().object(target.owner()) else { return String::new() };
+        let relation = |name: &str| match object.schema() {
+            Some(schema) if self.store.session.path.find(self.image(), None, name).map(Object::id) != Some(object.id()) => {
+                format!("{}.{}", quote_identifier(schema), quote_identifier(name))
+            }
+            _ => quote_identifier(name).into_owned(),
+        };
+        let whole = format!("{} {}", object.kind(), relation(object.name()));
+        let Object::Table(table) = object else { return whole };
+        let column = |slot: &usize| table.columns.iter().find(|column| column.slot == *slot).map_or("", |column| &column.name);
+        match target {
+            Target::Object(_) => whole,
+            Target::Index(_, id) => match table.index(*id) {
+                Some(index) if index.constraint.is_none() => format!("index {}", relation(&index.name)),
+                index => format!("constraint {} on {whole}", index.map_or("", |index| &index.name)),
+            },
+            Target::Constraint(_, name) => format!("constraint {name} on {whole}"),
+            Target::Column(_, slot) => format!("column {} of {whole}", column(slot)),
+            Target::Default(_, slot) => format!("default value for column {} of {whole}", column(slot)),
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! An open database: what its sessions share.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use hamal_storage::{Isolation, Storage};
+
+use super::settings::{self, Values};
+use super::{Session, SessionState};
+use crate::access::{Store, verify_table};
+use crate::catalog::{Catalog, Image, LocalCatalog, is_temporary};
+use crate::error::{Result, SqlState};
+use crate::functions::Registry;
+
+/// What can be chosen when a database is opened.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// The options of the storage layer.
+    pub storage: hamal_storage::Options,
+    /// The settings that each session starts with.
+    defaults: Values,
+}
+
+impl Options {
+    /// The names that [`set`](Self::set) takes.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        hamal_storage::Options::NAMES.iter().chain(settings::OPEN_OPTIONS).copied()
+    }
+
+    /// Sets an option from text, such as `cache_size` to `2GB`.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        let name = name.to_ascii_lowercase();
+        if settings::OPEN_OPTIONS.contains(&&*name) {
+            return self.defaults.set(&name, value);
+        }
+        if !hamal_storage::Options::NAMES.contains(&&*name) {
+            let error = SqlState::UNDEFINED_OBJECT.error(format!("unrecognized option \"{name}\""));
+            return Err(error.with_hint(format!("The options are {}.", Self::names().collect::<Vec<_>>().join(", "))));
+        }
+        Ok(self.storage.set(&name, value)?)
+    }
+}
+
+/// What a check of a database found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CheckReport {
+    /// Each fault, in words. Empty if the database is sound.
+    pub problems: Vec<String>,
+    /// How many pages were checked.
+    pub pages: u64,
+    /// How many tables were checked.
+    pub tables: u64,
+    /// How many indexes were checked.
+    pub indexes: u64,
+    /// How many rows were checked.
+    pub rows: u64,
+}
+
+impl CheckReport {
+    /// Whether nothing is wrong.
+    pub fn is_ok(&self) -> bool {
+        self.problems.is_empty()
+    }
+}
+
+/// An open database. It is closed when it and its sessions have been dropped.
+pub struct Engine {
+    storage: Storage,
+    catalog: Arc<Catalog>,
+    defaults: Arc<Values>,
+    sessions: AtomicU64,
+}
+
+impl Engine {
+    /// Opens the database in `directory`, or with none a new one in memory.
+    pub fn open(directory: Option<&Path>, options: Options) -> Result<Arc<Self>> {
+        let storage = match directory {
+            Some(directory) => Storage::open(directory, options.storage)?,
+            None => Storage::open_in_memory(options.storage)?,
+        };
+        let catalog = Arc::new(Catalog::load(&storage)?);
+        let engine = Arc::new(Self { storage, catalog, defaults: Arc::new(options.defaults), sessions: 0.into() });
+        let image = Arc::clone(LocalCatalog::new(Arc::clone(&engine.catalog)).image());
+        if image.objects().filter_map(|object| object.schema()).any(is_temporary) {
+            Session::new(&engine).drop_schemas_where(is_temporary)?;
+        }
+        Ok(engine)
+    }
+
+    /// The storage layer.
+    pub fn storage(&self) -> &Storage {
+        &self.storage
+    }
+
+    /// Changes the host program's functions, for all sessions.
+    pub fn change_functions(&self, change: impl FnOnce(&mut Registry) -> Result<()>) -> Result<()> {
+        self.catalog.change_functions(change)
+    }
+
+    /// Checks the pages, the rows and the indexes. Other sessions may go on meanwhile.
+    pub fn check(&self) -> Result<CheckReport> {
+        let mut state = self.new_state();
+        let (before, physical) = (Arc::clone(state.catalog.image()), self.storage.check()?);
+        let mut txn = state.new_transaction();
+        txn.begin(Isolation::Snapshot);
+        txn.start_statement();
+        state.catalog.pin(&mut txn)?;
+        let image = Arc::clone(state.catalog.image());
+
+        let mut report = CheckReport { pages: physical.pages, ..CheckReport::default() };
+        // The two lists can be compared only if no DDL came between them.
+        if Arc::ptr_eq(&before, &image) {
+            report.problems = unaccounted(&image, &physical);
+        }
+        report.problems.splice(..0, physical.problems);
+        for table in image.tables() {
+            let (rows, problems) = verify_table(table, &mut Store { txn: &mut txn, session: &mut state })?;
+            report.problems.extend(problems);
+            report.tables += 1;
+            report.indexes += table.indexes.len() as u64;
+            report.rows += rows;
+        }
+        Ok(report)
+    }
+
+    pub(super) fn new_state(&self) -> SessionState {
+        let number = self.sessions.fetch_add(1, Ordering::Relaxed) + 1;
+        SessionState::new(number, self.storage.clone(), LocalCatalog::new(Arc::clone(&self.catalog)), &self.defaults)
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        if let Err(error) = self.catalog.close(&self.storage) {
+            tracing::warn!(%error, "sequences will skip some values");
+        }
+    }
+}
+
+/// The heaps and trees that only one of the catalog and storage has.
+fn unaccounted(image: &Image, physical: &hamal_storage::CheckReport) -> Vec<String> {
+    let heaps = image.tables().map(|table| (table.heap.id.0, &*table.name));
+    let trees = image.tables().flat_map(|table| &table.indexes).map(|index| (index.tree.0, &*index.name));
+    let compare = |kind: &str, known: Vec<(u32, &str)>, stored: Vec<u32>| -> Vec<String> {
+        let lost = known.iter().filter(|(id, _)| !stored.contains(id));
+        let stray = stored.iter().filter(|&id| !known.iter().any(|(other, _)| other == id));
+        lost.map(|(id, name)| format!("{kind} {id} of \"{name}\" is missing"))
+            .chain(stray.map(|id| format!("{kind} {id} belongs to nothing in the catalog")))
+            .collect()
+    };
+    let mut problems = compare("heap", heaps.collect(), physical.heaps.iter().map(|id| id.0).collect());
+    problems.extend(compare("tree", trees.collect(), physical.indexes.iter().map(|id| id.0).collect()));
+    problems
+}

@@ -1,0 +1,179 @@
+//! From text to a [`Prepared`] statement, through the plan cache.
+
+use std::mem::discriminant;
+
+use sqlparser::ast;
+
+use super::planned::{scans, steps};
+use super::prepared::{Body, parse_one};
+use super::shape::Shape;
+use super::{Planned, Prepared, Session, parameters};
+use crate::error::{Result, SqlState};
+use crate::optimize::plan_statement;
+use crate::parse::Statement;
+use crate::plan::{Access, Node, Plan, Program};
+use crate::types::{Clock, Type, Value};
+
+impl Session {
+    /// Prepares one statement. A parameter that is `declared` unknown, or not at all, takes the type
+    /// that its place calls for.
+    pub fn prepare(&mut self, sql: &str, declared: &[Type]) -> Result<Box<Prepared>> {
+        self.attempt(|session| {
+            if !declared.is_empty() {
+                return session.compile(sql, declared);
+            }
+            match session.cached(sql) {
+                Some(prepared) => Ok(prepared),
+                None => session.compile_and_admit(sql),
+            }
+        })
+    }
+
+    /// Prepares a statement that is about to be run once. It may share the plan of others that differ
+    /// in their literals.
+    ///
+    /// If it `has_parameters` whose types its text does not settle, the result is `None`, and the
+    /// caller can try again with those of its values.
+    #[inline]
+    pub fn prepare_once(&mut self, sql: &str, has_parameters: bool) -> Result<Option<Box<Prepared>>> {
+        if let Some(prepared) = self.cached(sql) {
+            return Ok(Some(prepared));
+        }
+        self.attempt(|session| {
+            if !has_parameters {
+                let mut shape = std::mem::take(&mut session.cache.shape);
+                let prepared = session.prepare_by_shape(sql, &mut shape);
+                session.cache.shape = shape;
+                return prepared.map(Some);
+            }
+            let untyped = [SqlState::AMBIGUOUS_FUNCTION, SqlState::AMBIGUOUS_PARAMETER, SqlState::INDETERMINATE_DATATYPE];
+            match session.compile_and_admit(sql) {
+                Err(error) if untyped.contains(&error.state()) => Ok(None),
+                outcome => outcome.map(Some),
+            }
+        })
+    }
+
+    /// Ends the statement's run, and keeps it for the next that has the same text.
+    #[inline]
+    pub fn release(&mut self, mut prepared: Box<Prepared>) {
+        self.close(&mut prepared);
+        parameters::shed(&mut prepared.parameters.values);
+        self.cache.give_back(prepared);
+    }
+
+    /// The plan kept under `key`, unless it is out of date.
+    #[inline]
+    fn take_current(&mut self, key: &str) -> Option<Box<Prepared>> {
+        self.state.catalog.refresh();
+        let prepared = self.cache.take(key)?;
+        if prepared.planned().is_none_or(|planned| planned.is_current(&self.state)) {
+            return Some(prepared);
+        }
+        self.cache.give_back(prepared);
+        None
+    }
+
+    #[inline]
+    fn cached(&mut self, sql: &str) -> Option<Box<Prepared>> {
+        // Text with a zero byte could pass for the key of a shape.
+        let prepared = self.take_current(sql)?;
+        if prepared.parameters.hidden {
+            self.cache.give_back(prepared);
+            return None;
+        }
+        Some(prepared)
+    }
+
+    fn compile_and_admit(&mut self, sql: &str) -> Result<Box<Prepared>> {
+        let mut prepared = self.compile(sql, &[])?;
+        self.cache.admit(sql, &mut prepared);
+        Ok(prepared)
+    }
+
+    fn compile(&mut self, sql: &str, declared: &[Type]) -> Result<Box<Prepared>> {
+        let plan = |statement: &ast::Statement, session: &mut Self| {
+            session.check_not_failed()?;
+            session.state.catalog.refresh();
+            Planned::new(&session.state, |environment| plan_statement(statement, environment, declared))
+        };
+        let body = match parse_one(sql)? {
+            None => Body::Empty,
+            Some(Statement::Standard(statement)) if has_plan(&statement) => Body::Plan(plan(&statement, self)?),
+            Some(Statement::Explain(explain)) => Body::Explain(plan(&explain.statement, self)?, explain),
+            Some(statement) => Body::Utility(statement),
+        };
+        Ok(Prepared::new(sql, body, declared))
+    }
+
+    /// The second statement of a shape is planned both with its literals and without. If the plans are
+    /// alike, the one without serves from then on.
+    fn prepare_by_shape(&mut self, sql: &str, shape: &mut Shape) -> Result<Box<Prepared>> {
+        if !shape.read(sql) {
+            return self.compile_and_admit(sql);
+        }
+        if let Some(mut shared) = self.take_current(shape.key()) {
+            if take_literals(&mut shared, shape, &self.state.clock) {
+                return Ok(shared);
+            }
+            self.cache.give_back(shared);
+            return self.compile(sql, &[]);
+        }
+        let own = self.compile_and_admit(sql)?;
+        let epoch = self.state.catalog.epoch();
+        if self.cache.is_worth_sharing(shape.key(), epoch) {
+            let is_fit = |shared: &Prepared| match (own.planned(), shared.planned()) {
+                (Some(own), Some(shared)) => can_stand_for(shared.program(), own.program()),
+                _ => false,
+            };
+            match self.compile(shape.text(), &shape.types()) {
+                Ok(mut shared) if is_fit(&shared) => {
+                    shared.parameters.hidden = true;
+                    self.cache.admit(shape.key(), &mut shared);
+                    self.cache.give_back(shared);
+                }
+                _ => self.cache.refuse(shape.key(), epoch),
+            }
+        }
+        Ok(own)
+    }
+}
+
+fn has_plan(statement: &ast::Statement) -> bool {
+    use ast::Statement::{Delete, Insert, Query, Update};
+    matches!(statement, Query(_) | Insert(_) | Update(_) | Delete(_))
+}
+
+/// Gives a shared plan the literals of a statement. Fails on a string that is no value of its type,
+/// whose error is better reported by the planner, with its position.
+fn take_literals(shared: &mut Prepared, shape: &mut Shape, clock: &Clock) -> bool {
+    let types = shared.planned().map_or(&[][..], |planned| &planned.program().parameters);
+    for (literal, &ty) in shape.literals.iter_mut().zip(types) {
+        if let Value::Text(text) = literal
+            && !ty.is_string()
+        {
+            match Value::parse(text, ty, clock) {
+                Ok(_) if Value::parse_needs_clock(text, ty) => {}
+                Ok(value) => *literal = value,
+                Err(_) => return false,
+            }
+        }
+    }
+    std::mem::swap(&mut shared.parameters.values, &mut shape.literals);
+    true
+}
+
+/// Whether a plan with parameters is as good as one with literals, whatever they are: it has the same
+/// steps, and no choice among them is one that other values could turn.
+fn can_stand_for(shared: &Program, own: &Program) -> bool {
+    let path = |step: &Plan| match &step.node {
+        Node::Scan(scan) => {
+            let indexes: Vec<_> = scan.access.indexes().iter().map(|access| access.index).collect();
+            Some((scan.table.id, discriminant(&scan.access), indexes))
+        }
+        _ => None,
+    };
+    let outline = |program| steps(program).map(|step| (discriminant(&step.node), path(step)));
+    let is_simple = scans(own).count() <= 1 || scans(own).all(|scan| !matches!(scan.access, Access::Heap));
+    is_simple && shared.columns == own.columns && outline(shared).eq(outline(own))
+}

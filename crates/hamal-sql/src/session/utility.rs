@@ -1,0 +1,122 @@
+//! Runs the statements that have no plan.
+
+use sqlparser::ast::{self, DiscardObject};
+
+use super::functions::SequenceMemory;
+use super::transaction::outside_block;
+use super::{Column, CommandTag, Session, settings};
+use crate::ddl;
+use crate::error::{Error, Result, SqlState};
+use crate::parse::Statement;
+use crate::parse::utility::{Control, Utility};
+use crate::types::Type;
+
+/// What a statement without a plan has to say.
+pub(super) struct Outcome {
+    pub tag: CommandTag,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl<T: Into<CommandTag>> From<T> for Outcome {
+    fn from(tag: T) -> Self {
+        Self { tag: tag.into(), rows: Vec::new() }
+    }
+}
+
+/// The columns of a statement without a plan, if it returns rows.
+pub(super) fn columns(statement: &Statement) -> Option<Vec<Column>> {
+    let names = match statement {
+        Statement::Utility(Utility::Control(Control::Show(Some(name)))) => vec![settings::heading(name)],
+        Statement::Utility(Utility::Control(Control::Show(None))) => vec!["name", "setting"],
+        _ => return None,
+    };
+    Some(names.into_iter().map(|name| Column { name: name.into(), ty: Type::TEXT }).collect())
+}
+
+impl Session {
+    pub(super) fn run_utility(&mut self, statement: &Statement) -> Result<Outcome> {
+        if !matches!(statement, Statement::Utility(Utility::Control(control)) if control.ends_failure()) {
+            self.check_not_failed()?;
+        }
+        let tag = match statement {
+            Statement::Utility(Utility::Control(control)) => return self.control(control),
+            Statement::Utility(Utility::Checkpoint { full }) => {
+                let storage = self.engine.storage();
+                if *full { storage.checkpoint_full()? } else { storage.checkpoint()? };
+                "CHECKPOINT".into()
+            }
+            Statement::Utility(utility) => {
+                if matches!(utility, Utility::Vacuum { .. }) {
+                    self.check_outside_block("VACUUM")?;
+                }
+                self.run_statement(true, |store| ddl::run_utility(utility, store))?
+            }
+            Statement::Standard(standard) => self.run_standard(standard)?,
+            Statement::Copy(_) => return Err(Error::unsupported("COPY")),
+            Statement::Backup(_) => return Err(Error::unsupported("BACKUP")),
+            Statement::PrepareTransaction(_) | Statement::CommitPrepared(_) | Statement::RollbackPrepared(_) => {
+                return Err(Error::unsupported("two-phase commit"));
+            }
+            Statement::Explain(_) => return Err(Error::internal("EXPLAIN was not planned")),
+        };
+        Ok(tag.into())
+    }
+
+    fn run_standard(&mut self, statement: &ast::Statement) -> Result<CommandTag> {
+        match statement {
+            ast::Statement::Discard { object_type } => self.discard(*object_type).map(Into::into),
+            ast::Statement::Lock(_) if self.block.is_none() => Err(outside_block("LOCK TABLE")),
+            // It takes no snapshot, so that a read-only transaction can lock first.
+            ast::Statement::Lock(lock) => {
+                self.state.configure(&mut self.txn);
+                ddl::lock_tables(lock, &mut self.store())
+            }
+            _ => self.run_statement(true, |store| ddl::run_standard(statement, store)),
+        }
+    }
+
+    fn discard(&mut self, what: DiscardObject) -> Result<&'static str> {
+        let all = what == DiscardObject::ALL;
+        if all {
+            self.check_outside_block("DISCARD ALL")?;
+            self.reset_settings();
+        }
+        if all || what == DiscardObject::TEMP {
+            self.drop_temporary_objects()?;
+        }
+        if all || what == DiscardObject::SEQUENCES {
+            self.state.sequences = SequenceMemory::default();
+        }
+        self.state.catalog.invalidate_plans();
+        Ok(match what {
+            DiscardObject::ALL => "DISCARD ALL",
+            DiscardObject::PLANS => "DISCARD PLANS",
+            DiscardObject::SEQUENCES => "DISCARD SEQUENCES",
+            DiscardObject::TEMP => "DISCARD TEMP",
+        })
+    }
+
+    pub(super) fn drop_temporary_objects(&mut self) -> Result<()> {
+        if !self.state.has_temporaries {
+            return Ok(());
+        }
+        let own = self.state.path.temporary_schema().to_owned();
+        self.drop_schemas_where(|schema| schema == own)
+    }
+
+    /// Drops everything in the schemas that pass `test`.
+    pub(super) fn drop_schemas_where(&mut self, test: impl Fn(&str) -> bool) -> Result<()> {
+        self.state.begin_statement();
+        if self.block.is_none() {
+            self.state.set("default_transaction_read_only", Some("off"), true)?;
+        }
+        self.attempt(|session| session.run_statement(true, |store| ddl::drop_schemas_where(&test, store)))
+    }
+
+    fn check_outside_block(&self, statement: &str) -> Result<()> {
+        match self.block {
+            Some(_) => Err(SqlState::ACTIVE_SQL_TRANSACTION.error(format!("{statement} cannot run inside a transaction block"))),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! The stream of rows that a statement returns.
+
+use std::fmt;
+
+use hamal_sql::session::Prepared;
+
+use crate::{Column, CommandTag, Connection, Result, Row, SqlState, Statement};
+
+/// The rows of one run of a statement. Dropping it ends the run.
+///
+/// Other statements may run on the connection meanwhile. Rows begun inside a transaction cannot be
+/// read past its end.
+pub struct Rows<'a> {
+    connection: &'a Connection,
+    source: Source<'a>,
+    /// The row of the current batch that comes next.
+    next: usize,
+    /// How many rows the current batch has.
+    available: usize,
+}
+
+enum Source<'a> {
+    Borrowed(&'a mut Prepared),
+    Owned(Statement<'a>),
+}
+
+impl Source<'_> {
+    #[inline]
+    fn get(&self) -> &Prepared {
+        match self {
+            Self::Borrowed(prepared) => prepared,
+            Self::Owned(statement) => statement.prepared(),
+        }
+    }
+
+    #[inline]
+    fn get_mut(&mut self) -> &mut Prepared {
+        match self {
+            Self::Borrowed(prepared) => prepared,
+            Self::Owned(statement) => statement.prepared_mut(),
+        }
+    }
+}
+
+impl<'a> Rows<'a> {
+    pub(crate) fn borrowing(connection: &'a Connection, prepared: &'a mut Prepared) -> Self {
+        Self { connection, source: Source::Borrowed(prepared), next: 0, available: 0 }
+    }
+
+    pub(crate) fn owning(connection: &'a Connection, statement: Statement<'a>) -> Self {
+        Self { connection, source: Source::Owned(statement), next: 0, available: 0 }
+    }
+
+    /// The next row, or `None` after the last. A row lives until the next call, which is why this
+    /// is not an [`Iterator`]; see [`mapped`](Self::mapped).
+    #[expect(clippy::should_implement_trait, reason = "the row borrows from the stream")]
+    #[inline]
+    pub fn next(&mut self) -> Result<Option<Row<'_>>> {
+        if self.next == self.available && !self.fetch()? {
+            return Ok(None);
+        }
+        self.next += 1;
+        Ok(Some(Row::new(self.source.get(), self.next - 1)))
+    }
+
+    /// An iterator over what `read` makes of each row.
+    pub fn mapped<T, F>(self, read: F) -> MappedRows<'a, F>
+    where
+        F: FnMut(&Row<'_>) -> Result<T>,
+    {
+        MappedRows { rows: self, read }
+    }
+
+    /// The columns of the result. Empty if the statement returns no rows.
+    pub fn columns(&self) -> &[Column] {
+        self.source.get().columns().unwrap_or_default()
+    }
+
+    /// Whether the statement has a result, even one of no rows or no columns.
+    pub fn returns_rows(&self) -> bool {
+        self.source.get().columns().is_some()
+    }
+
+    /// What the statement did, such as `INSERT 0 3`. Complete once the last row has been read.
+    pub fn command_tag(&self) -> CommandTag {
+        self.source.get().command_tag()
+    }
+
+    /// How many rows the statement changed or selected. Complete once the last row has been read.
+    pub fn rows_affected(&self) -> u64 {
+        self.command_tag().rows().unwrap_or(0)
+    }
+
+    /// Skips the remaining rows, and returns how many the statement changed or selected.
+    pub fn finish(mut self) -> Result<u64> {
+        while self.fetch()? {}
+        Ok(self.rows_affected())
+    }
+
+    pub(crate) fn first<T>(mut self, read: impl FnOnce(&Row<'_>) -> Result<T>) -> Result<T> {
+        match self.next()? {
+            Some(row) => read(&row),
+            None => Err(SqlState::NO_DATA_FOUND.error("query returned no rows")),
+        }
+    }
+
+    fn fetch(&mut self) -> Result<bool> {
+        (self.next, self.available) = (0, 0);
+        self.available = self.connection.session().fetch(self.source.get_mut())?;
+        Ok(self.available > 0)
+    }
+}
+
+impl Drop for Rows<'_> {
+    fn drop(&mut self) {
+        self.connection.session().close(self.source.get_mut());
+    }
+}
+
+impl fmt::Debug for Rows<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rows").field("columns", &self.columns()).finish_non_exhaustive()
+    }
+}
+
+/// An iterator that turns each row into a value.
+#[must_use = "a query computes its rows only as they are read"]
+pub struct MappedRows<'a, F> {
+    rows: Rows<'a>,
+    read: F,
+}
+
+impl<T, F> Iterator for MappedRows<'_, F>
+where
+    F: FnMut(&Row<'_>) -> Result<T>,
+{
+    type Item = Result<T>;
+
+    fn next(&mut self) -> Option<Result<T>> {
+        self.rows.next().transpose().map(|row| (self.read)(&row?))
+    }
+}
+
+impl<F> fmt::Debug for MappedRows<'_, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.rows.fmt(f)
+    }
+}
+
+/// Makes "no rows" a value instead of an error.
+pub trait OptionalExtension<T> {
+    /// `None` if `query_row` found no row.
+    fn optional(self) -> Result<Option<T>>;
+}
+
+impl<T> OptionalExtension<T> for Result<T> {
+    fn optional(self) -> Result<Option<T>> {
+        match self {
+            Err(error) if error.state() == SqlState::NO_DATA_FOUND => Ok(None),
+            other => other.map(Some),
+        }
+    }
+}

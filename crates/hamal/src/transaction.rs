@@ -1,0 +1,110 @@
+//! Transactions and savepoints that roll back when dropped.
+
+use std::ops::Deref;
+
+use crate::{Connection, Result, SqlState, TransactionStatus};
+
+/// An open transaction. It has all the calls of its [`Connection`], and rolls back when dropped.
+///
+/// As in PostgreSQL, after an error it refuses every statement (`25P02`) until it is rolled back,
+/// or a [`Savepoint`] taken before the error is.
+#[derive(Debug)]
+pub struct Transaction<'conn> {
+    connection: &'conn Connection,
+}
+
+impl<'conn> Transaction<'conn> {
+    pub(crate) fn begin(connection: &'conn Connection) -> Result<Self> {
+        connection.session().begin()?;
+        Ok(Self { connection })
+    }
+
+    /// Commits, and returns once that is durable. A transaction that has failed is rolled back
+    /// instead, with error `25P02`.
+    pub fn commit(self) -> Result<()> {
+        if self.transaction_status() == TransactionStatus::Failed {
+            let message = "the transaction had failed, and was rolled back";
+            return Err(SqlState::IN_FAILED_SQL_TRANSACTION.error(message));
+        }
+        self.connection.session().commit()
+    }
+
+    /// Undoes the transaction.
+    pub fn rollback(self) -> Result<()> {
+        self.connection.session().rollback()
+    }
+
+    /// Marks a point to which the transaction can be rolled back.
+    pub fn savepoint(&mut self) -> Result<Savepoint<'_>> {
+        Savepoint::new(self.connection, 1)
+    }
+}
+
+impl Deref for Transaction<'_> {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.connection
+    }
+}
+
+impl Drop for Transaction<'_> {
+    fn drop(&mut self) {
+        // A rollback fails only if the disk has, which the next statement will report.
+        let _ = self.connection.session().rollback();
+    }
+}
+
+/// A point in a [`Transaction`]. It has all the calls of its [`Connection`], and when dropped
+/// undoes what was done since it was taken.
+#[derive(Debug)]
+pub struct Savepoint<'conn> {
+    connection: &'conn Connection,
+    depth: u32,
+    released: bool,
+}
+
+impl<'conn> Savepoint<'conn> {
+    fn new(connection: &'conn Connection, depth: u32) -> Result<Self> {
+        connection.execute(&format!("SAVEPOINT hamal_{depth}"), ())?;
+        Ok(Self { connection, depth, released: false })
+    }
+
+    /// Keeps what was done since the savepoint, as part of the enclosing transaction.
+    pub fn commit(mut self) -> Result<()> {
+        self.release()
+    }
+
+    /// Undoes what was done since the savepoint, which stays in place.
+    pub fn rollback(&mut self) -> Result<()> {
+        self.execute(&format!("ROLLBACK TO hamal_{}", self.depth), ()).map(drop)
+    }
+
+    /// Marks a further point.
+    pub fn savepoint(&mut self) -> Result<Savepoint<'_>> {
+        Savepoint::new(self.connection, self.depth + 1)
+    }
+
+    fn release(&mut self) -> Result<()> {
+        self.execute(&format!("RELEASE hamal_{}", self.depth), ())?;
+        self.released = true;
+        Ok(())
+    }
+}
+
+impl Deref for Savepoint<'_> {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.connection
+    }
+}
+
+impl Drop for Savepoint<'_> {
+    fn drop(&mut self) {
+        if !self.released {
+            // If this fails the transaction is left failed, so nothing half undone can commit.
+            let _ = self.rollback().and_then(|()| self.release());
+        }
+    }
+}
