@@ -54,6 +54,7 @@ sql_states! {
     "23503" FOREIGN_KEY_VIOLATION,
     "23505" UNIQUE_VIOLATION,
     "23514" CHECK_VIOLATION,
+    "24000" INVALID_CURSOR_STATE,
     "25000" INVALID_TRANSACTION_STATE,
     "25001" ACTIVE_SQL_TRANSACTION,
     "25006" READ_ONLY_SQL_TRANSACTION,
@@ -114,6 +115,7 @@ sql_states! {
     "57014" QUERY_CANCELED,
     "58030" IO_ERROR,
     "58P01" UNDEFINED_FILE,
+    "72000" SNAPSHOT_TOO_OLD,
     "P0002" NO_DATA_FOUND,
     "XX000" INTERNAL_ERROR,
     "XX001" DATA_CORRUPTED,
@@ -229,6 +231,21 @@ impl Error {
     #[must_use]
     pub fn with_position(mut self, position: usize) -> Self {
         self.0.position.get_or_insert(position);
+        self
+    }
+
+    /// Makes [`position`](Self::position) count from a place so many characters before the statement.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn shifted(mut self, characters: usize) -> Self {
+        self.0.position = self.0.position.map(|position| position + characters);
+        self
+    }
+
+    /// The same error in other words.
+    #[must_use]
+    pub(crate) fn reworded(mut self, message: String) -> Self {
+        self.0.message = message;
         self
     }
 

@@ -1,8 +1,37 @@
-//! Hamal's SQL types, catalog, planner and executor.
+//! Hamal's SQL layer: from the text of a statement to reads and writes of `hamal-storage`.
+//!
+//! One query, through every stage:
+//!
+//! ```text
+//! SELECT name FROM item WHERE id = $1
+//!
+//! session    finds its plan in the cache, or else has it made:
+//!   parse      Query { projection: [name], from: item, selection: id = $1 }
+//!   bind       names are looked up in the catalog, and types settled: id:bigint = $1:bigint
+//!   optimize   Scan item by item_pkey, equal: [$1], yields: [text]              (a plan)
+//! session    locks the plan's tables, and makes sure that the catalog has not moved
+//! exec       pulls batches of vectors through the plan's operators, the last of which is in
+//! access     which has codec turn $1 into key bytes, and the row found into a vector
+//! ```
+//!
+//! [`types`], [`vector`] and [`functions`] give values their meaning at every stage. A statement that
+//! changes the catalog has no plan: `ddl` carries it out.
 
+#![forbid(unsafe_code)]
+
+mod access;
+mod bind;
+mod catalog;
+mod codec;
+mod ddl;
 pub mod error;
+mod exec;
+mod explain;
 pub mod functions;
+mod optimize;
 pub mod parse;
+mod plan;
+pub mod session;
 mod stack;
 pub mod types;
 pub mod vector;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use hamal_sql::session::Prepared;
 
-use crate::{Column, Connection, MappedRows, Params, Result, Row, Rows, SqlState, Type};
+use crate::{Column, Connection, MappedRows, Params, Result, Row, Rows, SqlState, Type, Value};
 
 /// A planned statement, which keeps its buffers from one run to the next.
 pub struct Statement<'conn> {
@@ -30,7 +30,7 @@ impl<'conn> Statement<'conn> {
             Some(prepared) => Ok(Self::new(connection, prepared)),
             None => {
                 let mut types = Vec::new();
-                params.for_each(|param| param.to_sql().map(|value| types.push(value.ty())))?;
+                params.for_each(|param| param.to_sql().map(|value| types.push(Value::from(value).ty())))?;
                 connection.prepare_typed(sql, &types)
             }
         }

@@ -31,7 +31,8 @@ impl<'conn> Transaction<'conn> {
 
     /// Undoes the transaction.
     pub fn rollback(self) -> Result<()> {
-        self.connection.session().rollback()
+        self.connection.session().rollback();
+        Ok(())
     }
 
     /// Marks a point to which the transaction can be rolled back.
@@ -50,8 +51,7 @@ impl Deref for Transaction<'_> {
 
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
-        // A rollback fails only if the disk has, which the next statement will report.
-        let _ = self.connection.session().rollback();
+        self.connection.session().rollback();
     }
 }
 

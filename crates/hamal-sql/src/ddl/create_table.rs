@@ -99,7 +99,7 @@ impl Editor<'_, '_> {
         }
 
         let (mut writer, mut rows) = (TableWriter::new(&self.store.table(id)?, self.store)?, 0);
-        planned.executor.start(&self.store.session.limits)?;
+        planned.executor.start(&self.store.session.limits);
         while planned.executor.next(self.store)? {
             let mut batch = planned.executor.batch().clone();
             self.evaluate(|cx| writer.insert(&mut batch, cx))?;

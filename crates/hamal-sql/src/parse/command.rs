@@ -5,7 +5,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{IsOptional, Parser};
 use sqlparser::tokenizer::Token;
 
-use super::{Parsed, Statement, unexpected};
+use super::{Parsed, Statement, unexpected, utility};
 
 /// `EXPLAIN [ANALYZE] [VERBOSE] statement` or `EXPLAIN (option, ..) statement`.
 #[derive(Debug)]
@@ -77,7 +77,10 @@ pub(super) fn statement(parser: &mut Parser) -> Parsed<Statement> {
         ("commit", "prepared") => with_text(parser, Statement::CommitPrepared),
         ("rollback", "prepared") => with_text(parser, Statement::RollbackPrepared),
         _ if at_plannable(parser) => plannable(parser).map(Statement::Standard),
-        _ => Ok(Statement::Standard(Box::new(parser.parse_statement()?))),
+        _ => match utility::parse(parser)? {
+            Some(statement) => Ok(Statement::Utility(statement)),
+            None => Ok(Statement::Standard(Box::new(parser.parse_statement()?))),
+        },
     }
 }
 

@@ -7,7 +7,7 @@
 //! - `expr` and `operand`, hooked in through `dialect`, read expressions with PostgreSQL's
 //!   precedence, without backtracking, and refuse one that is too deep before it is built.
 //! - `respell` rewrites the few clauses that `sqlparser` lacks into forms that it has.
-//! - `command` reads the statements that it lacks.
+//! - `command` and [`utility`] read the statements that it lacks.
 //!
 //! Printing a tree gives text that parses to the same tree, which is how the catalog keeps
 //! expressions and views.
@@ -21,6 +21,7 @@ mod literal;
 mod operand;
 mod respell;
 mod tokens;
+pub mod utility;
 
 use sqlparser::ast;
 use sqlparser::parser::{Parser, ParserError};
@@ -55,6 +56,8 @@ const STACK_PER_COMBINATION: usize = 48 << 10;
 pub enum Statement {
     /// One that `sqlparser` knows.
     Standard(Box<ast::Statement>),
+    /// One about the session, or a form of DDL that `sqlparser` lacks.
+    Utility(utility::Utility),
     /// `EXPLAIN`.
     Explain(Explain),
     /// `COPY`.

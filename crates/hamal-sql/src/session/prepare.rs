@@ -4,14 +4,14 @@ use std::mem::discriminant;
 
 use sqlparser::ast;
 
-use super::planned::{scans, steps};
+use super::planned::steps;
 use super::prepared::{Body, parse_one};
 use super::shape::Shape;
 use super::{Planned, Prepared, Session, parameters};
 use crate::error::{Result, SqlState};
 use crate::optimize::plan_statement;
 use crate::parse::Statement;
-use crate::plan::{Access, Node, Plan, Program};
+use crate::plan::{Node, Plan, Program};
 use crate::types::{Clock, Type, Value};
 
 impl Session {
@@ -174,6 +174,5 @@ fn can_stand_for(shared: &Program, own: &Program) -> bool {
         _ => None,
     };
     let outline = |program| steps(program).map(|step| (discriminant(&step.node), path(step)));
-    let is_simple = scans(own).count() <= 1 || scans(own).all(|scan| !matches!(scan.access, Access::Heap));
-    is_simple && shared.columns == own.columns && outline(shared).eq(outline(own))
+    shared.generic && shared.columns == own.columns && outline(shared).eq(outline(own))
 }

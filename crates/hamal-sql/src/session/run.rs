@@ -169,7 +169,8 @@ impl Prepared {
         }
         let Self { body: Body::Plan(planned) | Body::Explain(planned, _), parameters, .. } = self else { return Ok(()) };
         parameters.convert(&store.session.clock, planned.executor.parameters_mut())?;
-        planned.executor.start(&store.session.limits)
+        planned.executor.start(&store.session.limits);
+        Ok(())
     }
 
     /// Runs a statement that writes or locks rows to its end, and keeps the rows that it returns.
@@ -201,19 +202,18 @@ impl Prepared {
         self.make_ready(store)?;
         let Body::Explain(planned, options) = &mut self.body else { return Ok(()) };
         let program = Arc::clone(planned.executor.program());
-        let lines = if options.analyze {
+        let mut lines = explain::render(&program, options, None)?;
+        if options.analyze {
             if program.writes {
                 store.session.check_writable(verb(program.command))?;
             }
             let mut executor = Executor::measured(Arc::clone(&program));
             executor.parameters_mut().clone_from(planned.executor.parameters_mut());
             let began = Instant::now();
-            executor.start(&store.session.limits)?;
+            executor.start(&store.session.limits);
             while executor.next(store)? {}
-            explain::render(&program, options, Some((executor.statistics(), began.elapsed())))?
-        } else {
-            explain::render(&program, options, None)?
-        };
+            lines = explain::render(&program, options, Some((executor.statistics(), began.elapsed())))?;
+        }
         self.tag = "EXPLAIN".into();
         self.give_text(lines.into_iter().map(|line| vec![line]).collect(), store)
     }

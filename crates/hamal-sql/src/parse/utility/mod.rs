@@ -12,11 +12,11 @@ pub use alter::{Alter, AlterAction, ColumnChange};
 pub use control::{Control, IsolationLevel, TransactionModes};
 pub use sequence::{CreateSequence, SequenceOption};
 use sqlparser::ast::ObjectName;
-use sqlparser::parser::{Parser, ParserError};
+use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 use words::Words;
 
-type Parsed<T> = Result<T, ParserError>;
+use super::Parsed;
 
 /// A statement parsed here.
 #[derive(Clone, Debug)]
