@@ -42,7 +42,8 @@ impl Connection {
     /// Each commits by itself, unless the script or the caller has begun a transaction.
     pub fn execute_batch(&self, script: &str) -> Result<()> {
         for (start, sql) in hamal_sql::session::statements(script) {
-            self.execute(sql, ()).map_err(|error| error.shifted(script[..start].chars().count()))?;
+            self.execute(sql, ())
+                .map_err(|error| error.shifted(script[..start].chars().count()))?;
         }
         Ok(())
     }
@@ -99,7 +100,8 @@ impl Connection {
                 Err(error) => transaction.rollback().and(Err(error)),
             };
             let lost = outcome.as_ref().is_err_and(|error| {
-                [SqlState::DEADLOCK_DETECTED, SqlState::SERIALIZATION_FAILURE].contains(&error.state())
+                [SqlState::DEADLOCK_DETECTED, SqlState::SERIALIZATION_FAILURE]
+                    .contains(&error.state())
             });
             if !lost || attempts == MAX_ATTEMPTS {
                 return outcome;

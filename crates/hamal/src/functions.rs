@@ -11,7 +11,9 @@ pub struct Arguments<'a>(&'a [Value]);
 impl Arguments<'_> {
     /// The argument at a position counted from 0. Ask for an `Option` to accept a null.
     pub fn get<T: FromSql>(&self, position: usize) -> Result<T> {
-        let missing = || SqlState::UNDEFINED_PARAMETER.error(format!("the function has no argument {position}"));
+        let missing = || {
+            SqlState::UNDEFINED_PARAMETER.error(format!("the function has no argument {position}"))
+        };
         T::from_sql(self.0.get(position).ok_or_else(missing)?.clone())
     }
 
@@ -71,7 +73,9 @@ impl Database {
         function: impl Fn(Arguments<'_>) -> Result<T> + Send + Sync + 'static,
     ) -> Result<()> {
         let body = move |arguments: &[Value]| Ok(function(Arguments(arguments))?.to_sql()?.into());
-        self.engine.change_functions(|functions| functions.define_scalar(name, parameters, result, volatility, body))
+        self.engine.change_functions(|functions| {
+            functions.define_scalar(name, parameters, result, volatility, body)
+        })
     }
 
     /// Defines an aggregate, as [`create_scalar_function`](Self::create_scalar_function) does a
@@ -84,6 +88,8 @@ impl Database {
         new_state: impl Fn() -> A + Send + Sync + 'static,
     ) -> Result<()> {
         let new_state = move || State(new_state());
-        self.engine.change_functions(|functions| functions.define_aggregate(name, parameters, result, new_state))
+        self.engine.change_functions(|functions| {
+            functions.define_aggregate(name, parameters, result, new_state)
+        })
     }
 }

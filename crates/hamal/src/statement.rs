@@ -30,7 +30,9 @@ impl<'conn> Statement<'conn> {
             Some(prepared) => Ok(Self::new(connection, prepared)),
             None => {
                 let mut types = Vec::new();
-                params.for_each(|param| param.to_sql().map(|value| types.push(Value::from(value).ty())))?;
+                params.for_each(|param| {
+                    param.to_sql().map(|value| types.push(Value::from(value).ty()))
+                })?;
                 connection.prepare_typed(sql, &types)
             }
         }
@@ -112,7 +114,8 @@ impl<'conn> Statement<'conn> {
     fn start(&mut self, params: &impl Params) -> Result<()> {
         let (given, wanted) = (params.count(), self.parameter_count());
         if given != wanted {
-            let message = format!("{given} parameters were given, but the statement takes {wanted}");
+            let message =
+                format!("{given} parameters were given, but the statement takes {wanted}");
             return Err(SqlState::PROTOCOL_VIOLATION.error(message));
         }
         let connection = self.connection;

@@ -48,7 +48,8 @@ struct Sample {
 
 impl Sample {
     fn take(table: &Table, store: &mut Store) -> Result<Self> {
-        let stride = (store.txn.heap_pages(table.heap)? / SAMPLE_PAGES).clamp(1, u32::MAX.into()) as u32;
+        let stride =
+            (store.txn.heap_pages(table.heap)? / SAMPLE_PAGES).clamp(1, u32::MAX.into()) as u32;
         let mut scan = HeapScan::default();
         scan.open_sample(table.heap, stride);
         let (mut rows, mut pages) = (RowBatch::default(), Vec::new());
@@ -66,28 +67,44 @@ impl Sample {
 
     fn describe(&self, values: &Vector) -> ColumnStatistics {
         let sampled = values.len().max(1) as f64;
-        let mut sorted: Vec<usize> = (0..values.len()).filter(|&row| !values.is_null(row)).collect();
+        let mut sorted: Vec<usize> =
+            (0..values.len()).filter(|&row| !values.is_null(row)).collect();
         let null_fraction = (values.len() - sorted.len()) as f64 / sampled;
         if sorted.is_empty() || !values.ty().is_comparable() {
-            return ColumnStatistics { null_fraction, distinct: sorted.len() as f64, ..Default::default() };
+            return ColumnStatistics {
+                null_fraction,
+                distinct: sorted.len() as f64,
+                ..Default::default()
+            };
         }
         sorted.sort_by(|&a, &b| values.compare_rows(a, values, b));
-        let mut groups: Vec<&[usize]> = sorted.chunk_by(|&a, &b| values.rows_equal(a, values, b)).collect();
+        let mut groups: Vec<&[usize]> =
+            sorted.chunk_by(|&a, &b| values.rows_equal(a, values, b)).collect();
         let distinct = self.distinct(&groups);
 
         let keep = |row: usize| -> Option<Value> {
-            let long = values.ty().layout() == Layout::Bytes && values.bytes(row).len() > MAX_KEPT_BYTES;
+            let long =
+                values.ty().layout() == Layout::Bytes && values.bytes(row).len() > MAX_KEPT_BYTES;
             (!long).then(|| values.value(row))
         };
         let buckets = (sorted.len() - 1).clamp(1, TARGET);
-        let histogram = (0..=buckets).filter_map(|at| keep(sorted[at * (sorted.len() - 1) / buckets])).collect();
+        let histogram = (0..=buckets)
+            .filter_map(|at| keep(sorted[at * (sorted.len() - 1) / buckets]))
+            .collect();
 
         // Unless all the values fit, only those that stand out from the average are worth keeping.
         let all_fit = groups.len() <= TARGET && distinct <= groups.len() as f64;
-        let threshold = if all_fit { 0.0 } else { (1.25 * sorted.len() as f64 / groups.len() as f64).max(1.0) };
-        groups.retain(|group| group.len() as f64 > threshold && (all_fit || self.pages_of(group) > 1 || self.is_whole()));
+        let threshold =
+            if all_fit { 0.0 } else { (1.25 * sorted.len() as f64 / groups.len() as f64).max(1.0) };
+        groups.retain(|group| {
+            group.len() as f64 > threshold
+                && (all_fit || self.pages_of(group) > 1 || self.is_whole())
+        });
         groups.sort_by_key(|group| std::cmp::Reverse(group.len()));
-        let common = groups.iter().take(TARGET).filter_map(|group| Some((keep(group[0])?, group.len() as f64 / sampled)));
+        let common = groups
+            .iter()
+            .take(TARGET)
+            .filter_map(|group| Some((keep(group[0])?, group.len() as f64 / sampled)));
         ColumnStatistics { null_fraction, distinct, most_common: common.collect(), histogram }
     }
 

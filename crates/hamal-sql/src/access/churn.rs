@@ -13,7 +13,13 @@ pub struct ChurnLog {
 impl ChurnLog {
     /// Counts `writes` rows written to `table`, which has grown by `growth`.
     #[inline]
-    pub(super) fn count(&mut self, table: &Table, writes: usize, growth: i64, catalog: &LocalCatalog) {
+    pub(super) fn count(
+        &mut self,
+        table: &Table,
+        writes: usize,
+        growth: i64,
+        catalog: &LocalCatalog,
+    ) {
         let at = self.tables.iter().rposition(|(id, _)| *id == table.id).unwrap_or_else(|| {
             self.tables.push((table.id, Churn::default()));
             self.tables.len() - 1
@@ -40,7 +46,9 @@ impl ChurnLog {
         self.analyzed.clear();
         for (id, churn) in self.tables.drain(..) {
             // Where no plan needs statistics, writers are spared a counter that they all share.
-            if let Some(table) = catalog.image().table(id).ok().filter(|table| table.activity.is_fresh()) {
+            if let Some(table) =
+                catalog.image().table(id).ok().filter(|table| table.activity.is_fresh())
+            {
                 table.activity.record(churn);
             }
         }

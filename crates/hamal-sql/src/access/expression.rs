@@ -43,7 +43,12 @@ pub fn index_key(source: impl Written, table: &Table, store: &Store) -> Result<E
 }
 
 /// The expression of a generated column, converted to the column's type.
-pub fn generated(source: impl Written, column: &Column, table: &Table, store: &Store) -> Result<Expr> {
+pub fn generated(
+    source: impl Written,
+    column: &Column,
+    table: &Table,
+    store: &Store,
+) -> Result<Expr> {
     let target = Target::Default(&column.name, column.ty);
     bind(source, Some(table), "column generation expressions", target, store)
 }
@@ -59,11 +64,28 @@ pub fn default_value(column: &Column, store: &Store) -> Result<Expr> {
 }
 
 /// The new value of a column whose type changes.
-pub fn transform(source: impl Written, column: &Column, table: &Table, store: &Store) -> Result<Expr> {
-    bind(source, Some(table), "transform expressions", Target::Column(&column.name, column.ty), store)
+pub fn transform(
+    source: impl Written,
+    column: &Column,
+    table: &Table,
+    store: &Store,
+) -> Result<Expr> {
+    bind(
+        source,
+        Some(table),
+        "transform expressions",
+        Target::Column(&column.name, column.ty),
+        store,
+    )
 }
 
-fn bind(source: impl Written, table: Option<&Table>, clause: &'static str, target: Target, store: &Store) -> Result<Expr> {
+fn bind(
+    source: impl Written,
+    table: Option<&Table>,
+    clause: &'static str,
+    target: Target,
+    store: &Store,
+) -> Result<Expr> {
     let lookups = store.session.lookups();
     let environment = store.session.environment(&lookups);
     source.with_tree(|tree| bind_scalar(tree, ScalarScope { table, clause, target }, &environment))

@@ -23,7 +23,9 @@ pub fn build_index(table: &Table, index: &Index, store: &mut Store) -> Result<()
     let mut state = RunState::new(&store.session.limits);
     let mut keys = StoredKeys::new(table, index, store)?;
     let mut sorter = sort_entries(table, &mut keys, &mut Context::new(store, &mut state))?;
-    let Some(duplicate) = fill_tree(table.tree(index), &mut sorter, &mut state, store)? else { return Ok(()) };
+    let Some(duplicate) = fill_tree(table.tree(index), &mut sorter, &mut state, store)? else {
+        return Ok(());
+    };
 
     let (cx, mut row) = (&mut Context::new(store, &mut state), RowBuffer::default());
     row.lock(cx.store.txn, table.heap, duplicate, RowLock::Shared, Wait::Block)?;
@@ -67,7 +69,8 @@ fn fill_tree(
     while sorter.next(cx, &mut entries)? {
         cx.check_interrupt()?;
         for row in 0..entries.rows {
-            let (key, id) = (entries.columns[0].bytes(row), id_from_int(entries.columns[1].ints()[row]));
+            let (key, id) =
+                (entries.columns[0].bytes(row), id_from_int(entries.columns[1].ints()[row]));
             if entries.columns[2].bools()[row] {
                 if key == previous {
                     return Ok(Some(id));

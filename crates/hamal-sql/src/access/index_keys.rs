@@ -55,13 +55,19 @@ impl Keys {
     }
 
     #[inline]
-    fn set<'v>(&mut self, row: usize, index: &Index, values: impl Iterator<Item = (&'v Vector, usize)>) {
+    fn set<'v>(
+        &mut self,
+        row: usize,
+        index: &Index,
+        values: impl Iterator<Item = (&'v Vector, usize)>,
+    ) {
         let (start, mut has_null) = (self.bytes.len(), false);
         for (part, (vector, at)) in index.keys.iter().zip(values) {
             has_null |= vector.is_null(at);
             key::write_part(part, vector, at, &mut self.bytes);
         }
-        self.spans[row] = (start..self.bytes.len(), index.unique && !(has_null && index.nulls_distinct));
+        self.spans[row] =
+            (start..self.bytes.len(), index.unique && !(has_null && index.nulls_distinct));
     }
 }
 
@@ -82,7 +88,11 @@ impl KeyMaker {
                 }
             });
         }
-        let predicate = index.predicate.as_ref().map(|text| expression::predicate(text, table, store)).transpose()?;
+        let predicate = index
+            .predicate
+            .as_ref()
+            .map(|text| expression::predicate(text, table, store))
+            .transpose()?;
         reads.extend(predicate.iter().flat_map(|bound| bound.columns()));
         reads.sort_unstable();
         reads.dedup();
@@ -111,7 +121,8 @@ impl KeyMaker {
         out.bytes.clear();
         out.spans.clear();
         out.spans.resize(rows.rows, (0..0, false));
-        if self.predicate.is_none() && self.parts.iter().all(|part| matches!(part, Part::Column(_))) {
+        if self.predicate.is_none() && self.parts.iter().all(|part| matches!(part, Part::Column(_)))
+        {
             for row in 0..rows.rows {
                 let columns = self.index.keys.iter().filter_map(|key| key.column());
                 out.set(row, &self.index, columns.map(|position| (&rows.columns[position], row)));
@@ -124,7 +135,11 @@ impl KeyMaker {
             }
             self.evaluate_selection(rows, cx)?;
             for (at, &row) in self.selection.iter().enumerate() {
-                out.set(row as usize, &self.index, self.values.columns.iter().map(|vector| (vector, at)));
+                out.set(
+                    row as usize,
+                    &self.index,
+                    self.values.columns.iter().map(|vector| (vector, at)),
+                );
             }
         }
         match out.spans.iter().find(|(span, _)| span.len() > MAX_KEY_LEN) {
@@ -165,7 +180,9 @@ impl KeyMaker {
     fn too_long(&self, length: usize) -> Error {
         let name = &self.index.name;
         SqlState::PROGRAM_LIMIT_EXCEEDED
-            .error(format!("index row size {length} exceeds maximum {MAX_KEY_LEN} for index \"{name}\""))
+            .error(format!(
+                "index row size {length} exceeds maximum {MAX_KEY_LEN} for index \"{name}\""
+            ))
             .with_hint("Consider an index on an MD5 hash of the value.")
             .with_constraint(name)
     }

@@ -26,7 +26,8 @@ pub fn verify_table(table: &Table, store: &mut Store) -> Result<(u64, Vec<String
         problems.push(format!("{kind} \"{}.{name}\": {error}", table.schema));
         Ok(())
     };
-    let rows = verify_rows(table, cx).or_else(|error| note("table", &table.name, error).map(|()| 0))?;
+    let rows =
+        verify_rows(table, cx).or_else(|error| note("table", &table.name, error).map(|()| 0))?;
     for index in &table.indexes {
         verify_index(table, index, cx).or_else(|error| note("index", &index.name, error))?;
     }
@@ -45,14 +46,17 @@ fn verify_rows(table: &Table, cx: &mut Context) -> Result<u64> {
             } else {
                 continue;
             };
-            return Err(SqlState::DATA_CORRUPTED.error(format!("column \"{}\" holds {fault}", column.name)));
+            return Err(
+                SqlState::DATA_CORRUPTED.error(format!("column \"{}\" holds {fault}", column.name))
+            );
         }
     }
     Ok(count)
 }
 
 fn is_valid_text(values: &Vector) -> bool {
-    let is_text = values.ty().is_string() || matches!(values.ty().scalar(), Some(Kind::Json | Kind::Jsonb));
+    let is_text =
+        values.ty().is_string() || matches!(values.ty().scalar(), Some(Kind::Json | Kind::Jsonb));
     !is_text || (0..values.len()).all(|row| str::from_utf8(values.bytes(row)).is_ok())
 }
 
@@ -80,7 +84,9 @@ fn verify_index(table: &Table, index: &Index, cx: &mut Context) -> Result<()> {
     let mut reader = TableReader::new(table, Read::Snapshot);
     while let Some(rows) = reader.next_stored(cx)? {
         let keys = keys.compute(rows.iter().map(|(_, row)| row), cx)?;
-        (0..rows.len()).filter(|&row| keys.get(row).is_some()).for_each(|row| expected.add(rows.id(row)));
+        (0..rows.len())
+            .filter(|&row| keys.get(row).is_some())
+            .for_each(|row| expected.add(rows.id(row)));
     }
 
     let mut searcher = Walker::new(keys);
@@ -93,27 +99,35 @@ fn verify_index(table: &Table, index: &Index, cx: &mut Context) -> Result<()> {
         if found == met { Ok(()) } else { fault("an entry's key is not its row's") }
     };
     let (mut all, mut run, mut run_key) = (Digest::default(), Digest::default(), Vec::new());
-    Walker::new(StoredKeys::new(table, index, cx.store)?).walk(tree, Unbounded, cx, |id, key, cx| {
-        let Some(key) = key.filter(|key| *key.bytes >= *run_key) else {
-            return fault("an entry's key is not its row's");
-        };
-        if key.bytes != run_key {
-            if run.rows > 0 {
-                search(&run_key, std::mem::take(&mut run), cx)?;
+    Walker::new(StoredKeys::new(table, index, cx.store)?).walk(
+        tree,
+        Unbounded,
+        cx,
+        |id, key, cx| {
+            let Some(key) = key.filter(|key| *key.bytes >= *run_key) else {
+                return fault("an entry's key is not its row's");
+            };
+            if key.bytes != run_key {
+                if run.rows > 0 {
+                    search(&run_key, std::mem::take(&mut run), cx)?;
+                }
+                key.bytes.clone_into(&mut run_key);
+            } else if key.exclusive {
+                return fault("two rows have the same key");
             }
-            key.bytes.clone_into(&mut run_key);
-        } else if key.exclusive {
-            return fault("two rows have the same key");
-        }
-        run.add(id);
-        all.add(id);
-        Ok(())
-    })?;
+            run.add(id);
+            all.add(id);
+            Ok(())
+        },
+    )?;
     if run.rows > 0 {
         search(&run_key, run, cx)?;
     }
     if all != expected {
-        return fault(&format!("its {} entries are not those of the table's {} rows", all.rows, expected.rows));
+        return fault(&format!(
+            "its {} entries are not those of the table's {} rows",
+            all.rows, expected.rows
+        ));
     }
     Ok(())
 }

@@ -1,7 +1,8 @@
 //! Descriptors as SQL, in the form that PostgreSQL prints them.
 
 use super::{
-    Column, DEFAULT_SCHEMA, Deferral, ForeignKey, Index, IndexKey, KeyConstraint, KeySource, ReferentialAction, Table,
+    Column, DEFAULT_SCHEMA, Deferral, ForeignKey, Index, IndexKey, KeyConstraint, KeySource,
+    ReferentialAction, Table,
 };
 use crate::parse::lexer::{Kind, Lexer};
 use crate::types::quote_identifier;
@@ -14,7 +15,9 @@ pub fn qualified(schema: &str, name: &str) -> String {
 /// The column or the expression of a part of a key.
 pub fn key_source(table: &Table, key: &IndexKey) -> String {
     match &key.source {
-        KeySource::Column(position) => quote_identifier(&table.columns[*position].name).into_owned(),
+        KeySource::Column(position) => {
+            quote_identifier(&table.columns[*position].name).into_owned()
+        }
         KeySource::Expression(text) if is_call(text) => text.clone(),
         KeySource::Expression(text) => format!("({text})"),
     }
@@ -46,9 +49,15 @@ pub fn index(table: &Table, index: &Index) -> String {
 
 /// What follows the name of a PRIMARY KEY or UNIQUE constraint.
 pub fn key_constraint(table: &Table, index: &Index) -> String {
-    let kind = if index.constraint == Some(KeyConstraint::PrimaryKey) { "PRIMARY KEY" } else { "UNIQUE" };
+    let kind =
+        if index.constraint == Some(KeyConstraint::PrimaryKey) { "PRIMARY KEY" } else { "UNIQUE" };
     let columns = column_list(table, &index.columns().unwrap_or_default());
-    format!("{kind}{} ({columns}){}{}", nulls(index), include(table, index), deferral(index.deferral))
+    format!(
+        "{kind}{} ({columns}){}{}",
+        nulls(index),
+        include(table, index),
+        deferral(index.deferral)
+    )
 }
 
 /// What follows the name of a CHECK constraint.
@@ -94,18 +103,28 @@ pub fn default(column: &Column) -> Option<String> {
     let text = column.default.as_ref().filter(|_| column.identity.is_none())?;
     let mut lexemes = Lexer::new(text);
     Some(match (lexemes.next(), lexemes.next()) {
-        (Some(only), None) if only.kind == Kind::String => format!("{text}::{}", column.ty.unmodified()),
+        (Some(only), None) if only.kind == Kind::String => {
+            format!("{text}::{}", column.ty.unmodified())
+        }
         (Some(only), None) if only.text.starts_with("current_") => text.to_ascii_uppercase(),
         _ => text.replace(&format!("nextval('{DEFAULT_SCHEMA}."), "nextval('"),
     })
 }
 
 fn column_list(table: &Table, positions: &[usize]) -> String {
-    positions.iter().map(|&position| quote_identifier(&table.columns[position].name)).collect::<Vec<_>>().join(", ")
+    positions
+        .iter()
+        .map(|&position| quote_identifier(&table.columns[position].name))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 fn include(table: &Table, index: &Index) -> String {
-    if index.included.is_empty() { String::new() } else { format!(" INCLUDE ({})", column_list(table, &index.included)) }
+    if index.included.is_empty() {
+        String::new()
+    } else {
+        format!(" INCLUDE ({})", column_list(table, &index.included))
+    }
 }
 
 fn nulls(index: &Index) -> &'static str {

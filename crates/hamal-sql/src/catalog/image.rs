@@ -60,12 +60,14 @@ impl Image {
 
     /// Every table, oldest first.
     pub fn tables(&self) -> impl Iterator<Item = &Arc<Table>> {
-        self.objects().filter_map(|object| if let Object::Table(table) = object { Some(table) } else { None })
+        self.objects()
+            .filter_map(|object| if let Object::Table(table) = object { Some(table) } else { None })
     }
 
     /// Every view, oldest first.
     pub fn views(&self) -> impl Iterator<Item = &Arc<View>> {
-        self.objects().filter_map(|object| if let Object::View(view) = object { Some(view) } else { None })
+        self.objects()
+            .filter_map(|object| if let Object::View(view) = object { Some(view) } else { None })
     }
 
     /// Every sequence, oldest first.
@@ -77,9 +79,16 @@ impl Image {
     }
 
     /// The foreign keys that refer to `parent`, each with the table that has it.
-    pub fn references_to(&self, parent: ObjectId) -> impl Iterator<Item = (&Arc<Table>, &ForeignKey)> {
+    pub fn references_to(
+        &self,
+        parent: ObjectId,
+    ) -> impl Iterator<Item = (&Arc<Table>, &ForeignKey)> {
         self.tables().flat_map(move |child| {
-            child.foreign_keys.iter().filter(move |key| key.parent == parent).map(move |key| (child, key))
+            child
+                .foreign_keys
+                .iter()
+                .filter(move |key| key.parent == parent)
+                .map(move |key| (child, key))
         })
     }
 
@@ -90,7 +99,8 @@ impl Image {
 
     /// The sequences that belong to columns of `table`.
     pub fn sequences_of(&self, table: ObjectId) -> impl Iterator<Item = &Arc<Sequence>> {
-        self.sequences().filter(move |sequence| sequence.owner.is_some_and(|(owner, _)| owner == table))
+        self.sequences()
+            .filter(move |sequence| sequence.owner.is_some_and(|(owner, _)| owner == table))
     }
 
     /// The sequence that belongs to the column in `slot` of `table`.

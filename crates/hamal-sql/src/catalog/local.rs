@@ -28,7 +28,14 @@ impl LocalCatalog {
     /// A copy of the committed catalog.
     pub fn new(shared: Arc<Catalog>) -> Self {
         let version = shared.version();
-        Self { image: shared.image(), shared, version, epoch: 0, changes: Vec::new(), pinned: false }
+        Self {
+            image: shared.image(),
+            shared,
+            version,
+            epoch: 0,
+            changes: Vec::new(),
+            pinned: false,
+        }
     }
 
     /// The committed catalog.
@@ -118,7 +125,8 @@ impl LocalCatalog {
         }
         let changes = std::mem::take(&mut self.changes);
         let publishing = self.shared.publishing.write();
-        let replay = |image: &mut Image| changes.into_iter().for_each(|(id, entry)| image.set(id, entry));
+        let replay =
+            |image: &mut Image| changes.into_iter().for_each(|(id, entry)| image.set(id, entry));
         let outcome = txn.commit_then(|| self.shared.change(replay));
         drop(publishing);
         self.rebuild();

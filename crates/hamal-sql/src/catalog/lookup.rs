@@ -3,8 +3,6 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-use hamal_storage::Storage;
-
 use super::{Image, Object, ObjectId, SearchPath, Statistics, Table, View, ViewSource, system};
 use crate::error::{Error, Result, SqlState};
 use crate::types::{Type, Value};
@@ -36,7 +34,6 @@ pub struct SystemRows {
 pub struct Lookups<'a> {
     pub(super) image: &'a Image,
     pub(super) path: &'a SearchPath,
-    pub(super) storage: &'a Storage,
     /// Every relation that was found, through views too.
     used: RefCell<Vec<ObjectId>>,
     /// The names that the statement itself uses, with what each meant.
@@ -46,9 +43,9 @@ pub struct Lookups<'a> {
 
 impl<'a> Lookups<'a> {
     /// Starts with nothing used.
-    pub fn new(image: &'a Image, path: &'a SearchPath, storage: &'a Storage) -> Self {
+    pub fn new(image: &'a Image, path: &'a SearchPath) -> Self {
         let (used, named, has_rows) = Default::default();
-        Self { image, path, storage, used, named, has_rows }
+        Self { image, path, used, named, has_rows }
     }
 
     /// The view to hand to the binder.
@@ -71,8 +68,12 @@ impl<'a> Lookups<'a> {
     pub fn sources(&self) -> Vec<ViewSource> {
         let source = |(schema, name, id): &(Option<String>, String, ObjectId)| {
             let columns = match self.image.object(*id) {
-                Some(Object::Table(table)) => table.columns.iter().map(|c| (c.slot, c.name.clone())).collect(),
-                Some(Object::View(view)) => view.columns.iter().map(|c| c.0.clone()).enumerate().collect(),
+                Some(Object::Table(table)) => {
+                    table.columns.iter().map(|c| (c.slot, c.name.clone())).collect()
+                }
+                Some(Object::View(view)) => {
+                    view.columns.iter().map(|c| c.0.clone()).enumerate().collect()
+                }
                 _ => Vec::new(),
             };
             ViewSource { schema: schema.clone(), name: name.clone(), id: *id, columns }
@@ -91,7 +92,9 @@ impl<'a> Lookups<'a> {
             (Object::View(view), Some(source)) => Relation::View(source.view_as_known(view)),
             (Object::View(view), None) => Relation::View(Arc::clone(view)),
             (Object::Sequence(sequence), _) => self.rows(system::sequence_row(sequence)),
-            (Object::Schema(_), _) => return Err(Error::internal("a schema was taken for a relation")),
+            (Object::Schema(_), _) => {
+                return Err(Error::internal("a schema was taken for a relation"));
+            }
         })
     }
 
@@ -115,7 +118,8 @@ impl<'a> CatalogView<'a> {
     pub fn relation(&self, schema: Option<&str>, name: &str) -> Result<Relation> {
         let Lookups { image, path, .. } = self.lookups;
         if let Some(view) = self.within {
-            let is_meant = |source: &&ViewSource| source.schema.as_deref() == schema && source.name == name;
+            let is_meant =
+                |source: &&ViewSource| source.schema.as_deref() == schema && source.name == name;
             if let Some(source) = view.sources.iter().find(is_meant)
                 && let Some(object) = image.object(source.id)
             {
@@ -158,13 +162,20 @@ impl<'a> CatalogView<'a> {
 }
 
 /// The error for a relation that does not exist, with a hint at the one that may have been meant.
-pub fn no_such_relation(image: &Image, path: &SearchPath, schema: Option<&str>, name: &str) -> Error {
+pub fn no_such_relation(
+    image: &Image,
+    path: &SearchPath,
+    schema: Option<&str>,
+    name: &str,
+) -> Error {
     let written = schema.map_or_else(|| name.to_owned(), |schema| format!("{schema}.{name}"));
     let error = SqlState::UNDEFINED_TABLE.error(format!("relation \"{written}\" does not exist"));
-    let candidates = image.objects().filter(|object| object.schema().is_some_and(|own| path.can_see(own)));
+    let candidates =
+        image.objects().filter(|object| object.schema().is_some_and(|own| path.can_see(own)));
     let similar = crate::bind::closest(name, candidates.map(|object| (object.name(), object)));
     let Some(similar) = similar.first() else { return error };
-    let reachable = path.find(image, None, similar.name()).is_some_and(|found| found.id() == similar.id());
+    let reachable =
+        path.find(image, None, similar.name()).is_some_and(|found| found.id() == similar.id());
     error.with_hint(match similar.schema().filter(|_| !reachable) {
         Some(schema) => format!("Did you mean \"{schema}.{}\"?", similar.name()),
         None => format!("Did you mean \"{}\"?", similar.name()),

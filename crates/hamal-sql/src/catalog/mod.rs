@@ -34,12 +34,14 @@ pub use image::Image;
 pub use local::LocalCatalog;
 pub use lookup::{CatalogView, Lookups, Relation, SystemRows, no_such_relation};
 pub use object::{Object, ObjectId, Schema};
-pub use search_path::{DATABASE_NAME, DEFAULT_SCHEMA, SearchPath, USER_NAME, is_temporary, no_such_schema};
+pub use search_path::{
+    DATABASE_NAME, DEFAULT_SCHEMA, SearchPath, USER_NAME, is_temporary, no_such_schema,
+};
 pub use sequence::{Counter, Position, Sequence};
 pub use shared::{Catalog, ID_LIMIT};
 pub use statistics::{Activity, Churn, ColumnStatistics, Statistics};
 pub use table::{
-    Check, Column, Deferral, ForeignKey, Identity, Index, IndexKey, KeyConstraint, KeySource, OnCommit,
-    ReferentialAction, Table,
+    Check, Column, Deferral, ForeignKey, Identity, Index, IndexKey, KeyConstraint, KeySource,
+    OnCommit, ReferentialAction, Table,
 };
 pub use view::{View, ViewSource};

@@ -46,7 +46,12 @@ impl SearchPath {
     }
 
     /// The object that takes up a name. Temporary objects hide the others.
-    pub fn find<'i>(&self, image: &'i Image, schema: Option<&str>, name: &str) -> Option<&'i Object> {
+    pub fn find<'i>(
+        &self,
+        image: &'i Image,
+        schema: Option<&str>,
+        name: &str,
+    ) -> Option<&'i Object> {
         let within = |schema| image.named(schema, name).filter(|_| self.can_see(schema));
         match schema {
             Some(schema) => within(self.real_name(schema)),
@@ -71,7 +76,9 @@ impl SearchPath {
     }
 
     fn listed(&self) -> impl Iterator<Item = &str> {
-        self.schemas.iter().map(|name| if name == "$user" { USER_NAME } else { self.real_name(name) })
+        self.schemas
+            .iter()
+            .map(|name| if name == "$user" { USER_NAME } else { self.real_name(name) })
     }
 
     fn real_name<'a>(&'a self, schema: &'a str) -> &'a str {
@@ -79,7 +86,9 @@ impl SearchPath {
     }
 
     fn exists(&self, image: &Image, schema: &str) -> bool {
-        image.schema(schema).is_some() || schema == self.temporary || system::SCHEMAS.contains(&schema)
+        image.schema(schema).is_some()
+            || schema == self.temporary
+            || system::SCHEMAS.contains(&schema)
     }
 }
 

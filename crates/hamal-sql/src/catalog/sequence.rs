@@ -78,8 +78,12 @@ struct CounterState {
 impl Counter {
     /// A counter that has recorded nothing yet.
     pub fn new(id: ObjectId, initial: Position) -> Arc<Self> {
-        let state =
-            CounterState { position: initial, reserved: None, next_reservation: MIN_RESERVATION, row: None };
+        let state = CounterState {
+            position: initial,
+            reserved: None,
+            next_reservation: MIN_RESERVATION,
+            row: None,
+        };
         Arc::new(Self { id, initial, state: Mutex::new(state) })
     }
 
@@ -98,7 +102,11 @@ impl Counter {
     pub(super) fn settle(&self, txn: &mut hamal_storage::Transaction) -> Result<()> {
         let mut state = self.state.lock();
         if let Some(row) = state.reserved.take().and(state.row) {
-            txn.update(Heap::CATALOG, row, &stored::encode(&Record::Position(self.id, state.position)))?;
+            txn.update(
+                Heap::CATALOG,
+                row,
+                &stored::encode(&Record::Position(self.id, state.position)),
+            )?;
         }
         Ok(())
     }
@@ -111,7 +119,8 @@ impl Sequence {
         let value = self.after(state.position)?;
         let is_covered = |(step, last): (i64, i64)| {
             let (from, to) = (state.position.value, last);
-            step == self.increment && if step > 0 { from < value && value <= to } else { to <= value && value < from }
+            step == self.increment
+                && if step > 0 { from < value && value <= to } else { to <= value && value < from }
         };
         if !state.reserved.is_some_and(is_covered) {
             let bound = if self.increment > 0 { self.max } else { self.min };
@@ -143,7 +152,11 @@ impl Sequence {
 
     /// The string literal by which stored defaults name it, whatever the `search_path`.
     pub fn literal(&self) -> String {
-        quote_literal(&format!("{}.{}", quote_identifier(&self.schema), quote_identifier(&self.name)))
+        quote_literal(&format!(
+            "{}.{}",
+            quote_identifier(&self.schema),
+            quote_identifier(&self.name)
+        ))
     }
 
     fn after(&self, position: Position) -> Result<i64> {
@@ -157,13 +170,20 @@ impl Sequence {
         };
         let next = next.filter(|next| (self.min..=self.max).contains(next));
         next.or(self.cycle.then_some(restart)).ok_or_else(|| {
-            SqlState::SEQUENCE_GENERATOR_LIMIT_EXCEEDED
-                .error(format!("nextval: reached {side} value of sequence \"{}\" ({bound})", self.name))
+            SqlState::SEQUENCE_GENERATOR_LIMIT_EXCEEDED.error(format!(
+                "nextval: reached {side} value of sequence \"{}\" ({bound})",
+                self.name
+            ))
         })
     }
 
     /// Makes `position` durable. Nothing else locks a position's row, so this waits for no one.
-    fn record(&self, state: &mut CounterState, position: Position, storage: &Storage) -> Result<()> {
+    fn record(
+        &self,
+        state: &mut CounterState,
+        position: Position,
+        storage: &Storage,
+    ) -> Result<()> {
         if super::is_temporary(&self.schema) {
             return Ok(());
         }

@@ -45,7 +45,8 @@ impl Catalog {
         }
 
         // The position of a counter is never deleted with it, since that would lock its row.
-        let counters: HashMap<_, _> = image.sequences().map(|s| (s.counter.id, &s.counter)).collect();
+        let counters: HashMap<_, _> =
+            image.sequences().map(|s| (s.counter.id, &s.counter)).collect();
         txn.begin(Isolation::ReadCommitted);
         for &(id, position, row) in &positions {
             match counters.get(&id) {
@@ -78,7 +79,10 @@ impl Catalog {
         let next = |last| (last + 1 < ID_LIMIT).then_some(last + 1);
         match self.last_id.fetch_update(Ordering::Relaxed, Ordering::Relaxed, next) {
             Ok(last) => Ok(ObjectId(last + 1)),
-            Err(_) => Err(SqlState::PROGRAM_LIMIT_EXCEEDED.error("the database has run out of object ids")),
+            Err(_) => {
+                Err(SqlState::PROGRAM_LIMIT_EXCEEDED
+                    .error("the database has run out of object ids"))
+            }
         }
     }
 

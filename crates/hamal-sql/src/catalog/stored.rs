@@ -13,9 +13,9 @@ use std::sync::Arc;
 use hamal_storage::{Heap, HeapId, IndexId, TableId};
 
 use super::{
-    Activity, Check, Column, Counter, Deferral, ForeignKey, Identity, Index, IndexKey, KeyConstraint,
-    KeySource, Object, ObjectId, OnCommit, Position, ReferentialAction, Schema, Sequence, Table, View,
-    ViewSource,
+    Activity, Check, Column, Counter, Deferral, ForeignKey, Identity, Index, IndexKey,
+    KeyConstraint, KeySource, Object, ObjectId, OnCommit, Position, ReferentialAction, Schema,
+    Sequence, Table, View, ViewSource,
 };
 use crate::codec::{SlotFormat, varint};
 use crate::error::{Result, SqlState};
@@ -51,7 +51,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Record> {
     let record = match bytes {
         [VERSION, rest @ ..] => read_record(rest),
         [version, ..] if *version > VERSION => {
-            let message = format!("the catalog has format {version}, which is newer than this program's");
+            let message =
+                format!("the catalog has format {version}, which is newer than this program's");
             return Err(SqlState::FEATURE_NOT_SUPPORTED.error(message));
         }
         _ => None,
@@ -66,7 +67,9 @@ fn read_record(mut bytes: &[u8]) -> Option<Record> {
         1 => Record::Object(Schema::read(input)?.into()),
         2 => Record::Object(Table::read(input).filter(is_consistent)?.into()),
         3 => Record::Object(View::read(input)?.into()),
-        4 => Record::Object(Sequence::read(input).filter(|sequence| sequence.increment != 0)?.into()),
+        4 => {
+            Record::Object(Sequence::read(input).filter(|sequence| sequence.increment != 0)?.into())
+        }
         5 => Record::Position(Stored::read(input)?, Stored::read(input)?),
         _ => return None,
     };
@@ -79,7 +82,10 @@ fn is_consistent(table: &Table) -> bool {
     let included = table.indexes.iter().flat_map(|index| &index.included);
     let referring = table.foreign_keys.iter().flat_map(|key| &key.columns);
     keys.chain(included.chain(referring).copied()).all(|position| position < table.columns.len())
-        && table.columns.iter().all(|column| table.slots.get(column.slot) == Some(&SlotFormat::of(column.ty)))
+        && table
+            .columns
+            .iter()
+            .all(|column| table.slots.get(column.slot) == Some(&SlotFormat::of(column.ty)))
 }
 
 fn tagged(tag: u8, value: &impl Stored, out: &mut Vec<u8>) {
@@ -175,7 +181,9 @@ impl Stored for KeySource {
 
 /// The slot formats, by the byte that stands for each. A decimal is `0x80` plus its scale.
 const SLOT_FORMATS: [SlotFormat; 11] = {
-    use SlotFormat::{Bool, Bytes, Float32, Float64, Int16, Int32, Int64, Interval, Numeric, Uuid, Vacant};
+    use SlotFormat::{
+        Bool, Bytes, Float32, Float64, Int16, Int32, Int64, Interval, Numeric, Uuid, Vacant,
+    };
     [Vacant, Bool, Int16, Int32, Int64, Float32, Float64, Interval, Uuid, Numeric, Bytes]
 };
 

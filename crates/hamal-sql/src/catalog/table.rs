@@ -68,7 +68,9 @@ impl Table {
         self.column_position(name).ok_or_else(|| {
             let message = format!("column \"{name}\" of relation \"{}\" does not exist", self.name);
             let error = SqlState::UNDEFINED_COLUMN.error(message);
-            match closest(name, self.columns.iter().map(|column| (&*column.name, &column.name))).first() {
+            match closest(name, self.columns.iter().map(|column| (&*column.name, &column.name)))
+                .first()
+            {
                 Some(similar) => error.with_hint(format!("Did you mean \"{similar}\"?")),
                 None => error,
             }

@@ -35,7 +35,8 @@ impl View {
     /// The position of the column called `name`, which a statement says that it has.
     pub fn require_column(&self, name: &str) -> Result<usize> {
         self.columns.iter().position(|(own, _)| own == name).ok_or_else(|| {
-            SqlState::UNDEFINED_COLUMN.error(format!("column \"{name}\" of relation \"{}\" does not exist", self.name))
+            SqlState::UNDEFINED_COLUMN
+                .error(format!("column \"{name}\" of relation \"{}\" does not exist", self.name))
         })
     }
 }
@@ -66,9 +67,11 @@ impl ViewSource {
             then.inspect(|(_, name)| column.name.clone_from(name)).is_some()
         });
         // An index goes by the present positions, and its expressions by the present names.
-        let count = known.columns.iter().zip(&table.columns).take_while(|(a, b)| a.slot == b.slot).count();
+        let count =
+            known.columns.iter().zip(&table.columns).take_while(|(a, b)| a.slot == b.slot).count();
         let is_usable = |index: &Index| {
-            index.predicate.is_none() && index.keys.iter().all(|key| key.column().is_some_and(|c| c < count))
+            index.predicate.is_none()
+                && index.keys.iter().all(|key| key.column().is_some_and(|c| c < count))
         };
         known.indexes.retain(is_usable);
         Arc::new(known)

@@ -70,18 +70,16 @@ impl RowDecoder {
         match field.format {
             SlotFormat::Vacant => Err(corrupt_row()),
             SlotFormat::Bool => field.read_fixed(rows, out, |out, [byte]| out.push_bool(byte != 0)),
-            SlotFormat::Int16 => {
-                field.read_fixed(rows, out, |out, bytes| out.push_int(i16::from_le_bytes(bytes).into()))
-            }
-            SlotFormat::Int32 => {
-                field.read_fixed(rows, out, |out, bytes| out.push_int(i32::from_le_bytes(bytes).into()))
-            }
+            SlotFormat::Int16 => field
+                .read_fixed(rows, out, |out, bytes| out.push_int(i16::from_le_bytes(bytes).into())),
+            SlotFormat::Int32 => field
+                .read_fixed(rows, out, |out, bytes| out.push_int(i32::from_le_bytes(bytes).into())),
             SlotFormat::Int64 => {
                 field.read_fixed(rows, out, |out, bytes| out.push_int(i64::from_le_bytes(bytes)))
             }
-            SlotFormat::Float32 => {
-                field.read_fixed(rows, out, |out, bytes| out.push_float(f32::from_le_bytes(bytes).into()))
-            }
+            SlotFormat::Float32 => field.read_fixed(rows, out, |out, bytes| {
+                out.push_float(f32::from_le_bytes(bytes).into())
+            }),
             SlotFormat::Float64 => {
                 field.read_fixed(rows, out, |out, bytes| out.push_float(f64::from_le_bytes(bytes)))
             }
@@ -91,7 +89,9 @@ impl RowDecoder {
             SlotFormat::Interval => {
                 field.read_fixed(rows, out, |out, bytes| out.push_interval(interval(bytes)))
             }
-            SlotFormat::Uuid => field.read_fixed(rows, out, |out, bytes: [u8; 16]| out.push_bytes(&bytes)),
+            SlotFormat::Uuid => {
+                field.read_fixed(rows, out, |out, bytes: [u8; 16]| out.push_bytes(&bytes))
+            }
             SlotFormat::Numeric => {
                 let locate = |row| match field.varying(row, &self.offsets)? {
                     Cell::Present(bytes) => numeric(bytes).map(Cell::Present),
@@ -133,7 +133,8 @@ impl Field {
         out: &mut Vector,
         push: impl Fn(&mut Vector, [u8; N]),
     ) -> Result<()> {
-        let locate = |row| self.cell(row, |_, slots| slots.get(self.place..)?.first_chunk().copied());
+        let locate =
+            |row| self.cell(row, |_, slots| slots.get(self.place..)?.first_chunk().copied());
         self.read(rows, out, locate, push)
     }
 
@@ -151,7 +152,11 @@ impl Field {
     /// Reads the row's header, and if the slot has a value, has `find` pick it out, given the number
     /// of slots and their bytes. `None` means that the row is malformed.
     #[inline]
-    fn cell<'r, T>(&self, row: &'r [u8], find: impl Fn(usize, &'r [u8]) -> Option<T>) -> Option<Cell<T>> {
+    fn cell<'r, T>(
+        &self,
+        row: &'r [u8],
+        find: impl Fn(usize, &'r [u8]) -> Option<T>,
+    ) -> Option<Cell<T>> {
         let (count, rest) = varint::read(row)?;
         if self.slot >= count {
             return Some(Cell::Missing);

@@ -35,8 +35,9 @@ impl RowEncoder {
         blank.resize(fixed_at + offsets[count], 0);
 
         let places = table.slots.iter().zip(offsets);
-        let mut slots: Vec<_> =
-            places.map(|(&format, offset)| Slot { format, column: None, at: fixed_at + offset }).collect();
+        let mut slots: Vec<_> = places
+            .map(|(&format, offset)| Slot { format, column: None, at: fixed_at + offset })
+            .collect();
         for (position, column) in table.columns.iter().enumerate() {
             slots[column.slot].column = Some(position);
         }

@@ -2,7 +2,8 @@
 
 use hamal_storage::LockMode;
 use sqlparser::ast::{
-    self, ColumnDef, ColumnOption, GeneratedAs, GeneratedExpressionMode, Ident, IndexColumn, TableConstraint,
+    self, ColumnDef, ColumnOption, GeneratedAs, GeneratedExpressionMode, Ident, IndexColumn,
+    TableConstraint,
 };
 
 use super::{Editor, refuse_foreign};
@@ -56,18 +57,33 @@ impl<'d> ColumnSpec<'d> {
                 ColumnOption::Null => spec.set_not_null(false, table)?,
                 ColumnOption::NotNull => spec.set_not_null(true, table)?,
                 ColumnOption::Default(value) => spec.set_fill(Fill::Default(value), table)?,
-                ColumnOption::Generated { generation_expr: Some(value), generation_expr_mode, .. } => {
-                    refuse_foreign(*generation_expr_mode != Some(GeneratedExpressionMode::Stored), "a generated column")?;
+                ColumnOption::Generated {
+                    generation_expr: Some(value),
+                    generation_expr_mode,
+                    ..
+                } => {
+                    refuse_foreign(
+                        *generation_expr_mode != Some(GeneratedExpressionMode::Stored),
+                        "a generated column",
+                    )?;
                     spec.set_fill(Fill::Generated(value), table)?;
                 }
                 ColumnOption::Generated { generated_as, sequence_options, .. } => {
-                    let identity = if *generated_as == GeneratedAs::ByDefault { Identity::ByDefault } else { Identity::Always };
+                    let identity = if *generated_as == GeneratedAs::ByDefault {
+                        Identity::ByDefault
+                    } else {
+                        Identity::Always
+                    };
                     let options = sequence_options.iter().flatten().map(Into::into).collect();
                     spec.set_fill(Fill::Identity(identity, options), table)?;
                     spec.set_not_null(true, table)?;
                 }
                 ColumnOption::Collation(collation) => check_collation(collation)?,
-                other => spec.constraints.push(table_constraint(other, option.name.clone(), &definition.name)?),
+                other => spec.constraints.push(table_constraint(
+                    other,
+                    option.name.clone(),
+                    &definition.name,
+                )?),
             }
         }
         Ok(spec)
@@ -75,7 +91,9 @@ impl<'d> ColumnSpec<'d> {
 
     fn set_not_null(&mut self, not_null: bool, table: &str) -> Result<()> {
         match self.not_null.replace(not_null) {
-            Some(earlier) if earlier != not_null => Err(self.conflict("conflicting NULL/NOT NULL declarations", table)),
+            Some(earlier) if earlier != not_null => {
+                Err(self.conflict("conflicting NULL/NOT NULL declarations", table))
+            }
             _ => Ok(()),
         }
     }
@@ -100,7 +118,8 @@ impl<'d> ColumnSpec<'d> {
     }
 
     fn conflict(&self, what: &str, table: &str) -> Error {
-        SqlState::SYNTAX_ERROR.error(format!("{what} for column \"{}\" of table \"{table}\"", self.name))
+        SqlState::SYNTAX_ERROR
+            .error(format!("{what} for column \"{}\" of table \"{table}\"", self.name))
     }
 }
 
@@ -111,7 +130,8 @@ pub fn append_column(table: &mut Table, name: &str, ty: Type, not_null: bool) ->
         return Err(repeated_column(name));
     }
     if table.slots.len() == MAX_COLUMNS {
-        return Err(SqlState::TOO_MANY_COLUMNS.error(format!("tables can have at most {MAX_COLUMNS} columns")));
+        return Err(SqlState::TOO_MANY_COLUMNS
+            .error(format!("tables can have at most {MAX_COLUMNS} columns")));
     }
     table.columns.push(Column { not_null, ..Column::new(name, ty, table.slots.len()) });
     table.slots.push(SlotFormat::of(ty));
@@ -144,12 +164,21 @@ impl Editor<'_, '_> {
         let mut table = Table::clone(self.image().table(id)?);
         for &(position, fill) in fills {
             match fill {
-                Fill::Default(value) => table.columns[position].default = self.default_text(value, &table.columns[position])?,
-                Fill::Generated(value) => table.columns[position].generated = Some(value.to_string()),
-                Fill::Serial => table.columns[position].default = Some(self.create_column_sequence(&table, position, &[])?),
+                Fill::Default(value) => {
+                    table.columns[position].default =
+                        self.default_text(value, &table.columns[position])?
+                }
+                Fill::Generated(value) => {
+                    table.columns[position].generated = Some(value.to_string())
+                }
+                Fill::Serial => {
+                    table.columns[position].default =
+                        Some(self.create_column_sequence(&table, position, &[])?)
+                }
                 Fill::Identity(identity, options) => {
                     check_identity_type(table.columns[position].ty)?;
-                    table.columns[position].default = Some(self.create_column_sequence(&table, position, options)?);
+                    table.columns[position].default =
+                        Some(self.create_column_sequence(&table, position, options)?);
                     table.columns[position].identity = Some(*identity);
                 }
             }
@@ -165,7 +194,8 @@ impl Editor<'_, '_> {
     /// Checks a default, and returns the text to store. Sequences are named in full there, so that it
     /// means the same under any `search_path`.
     fn default_text(&mut self, value: &ast::Expr, column: &Column) -> Result<Option<String>> {
-        if expression::default(value, column, self.store)?.as_constant().is_some_and(Value::is_null) {
+        if expression::default(value, column, self.store)?.as_constant().is_some_and(Value::is_null)
+        {
             return Ok(None);
         }
         let written = value.to_string();
@@ -173,7 +203,11 @@ impl Editor<'_, '_> {
         let (mut text, mut copied) = (String::new(), 0);
         for call in lexemes.windows(4) {
             let [function, open, name, next] = call else { continue };
-            if function.text != "nextval" || open.text != "(" || name.kind != Kind::String || ![")", "::"].contains(&next.text) {
+            if function.text != "nextval"
+                || open.text != "("
+                || name.kind != Kind::String
+                || ![")", "::"].contains(&next.text)
+            {
                 continue;
             }
             let unquoted = name.text[1..name.text.len() - 1].replace("''", "'");
@@ -189,13 +223,23 @@ impl Editor<'_, '_> {
 
     fn check_generation(&self, value: &ast::Expr, column: &Column, table: &Table) -> Result<()> {
         let bound = expression::generated(value, column, table, self.store)?;
-        if let Some(other) = bound.columns().into_iter().map(|read| &table.columns[read]).find(|c| c.generated.is_some()) {
+        if let Some(other) = bound
+            .columns()
+            .into_iter()
+            .map(|read| &table.columns[read])
+            .find(|c| c.generated.is_some())
+        {
             return Err(SqlState::INVALID_OBJECT_DEFINITION
-                .error(format!("cannot use generated column \"{}\" in column generation expression", other.name))
+                .error(format!(
+                    "cannot use generated column \"{}\" in column generation expression",
+                    other.name
+                ))
                 .with_detail("A generated column cannot reference another generated column."));
         }
         if bound.volatility() != Volatility::Immutable {
-            return Err(SqlState::INVALID_OBJECT_DEFINITION.error("generation expression is not immutable"));
+            return Err(
+                SqlState::INVALID_OBJECT_DEFINITION.error("generation expression is not immutable")
+            );
         }
         Ok(())
     }
@@ -205,7 +249,8 @@ pub fn check_identity_type(ty: Type) -> Result<()> {
     if ty.is_integer() {
         return Ok(());
     }
-    Err(SqlState::INVALID_PARAMETER_VALUE.error("identity column type must be smallint, integer, or bigint"))
+    Err(SqlState::INVALID_PARAMETER_VALUE
+        .error("identity column type must be smallint, integer, or bigint"))
 }
 
 fn serial_type(written: &ast::DataType) -> Option<Type> {
@@ -217,13 +262,23 @@ fn serial_type(written: &ast::DataType) -> Option<Type> {
     }
 }
 
-fn table_constraint(option: &ColumnOption, name: Option<Ident>, column: &Ident) -> Result<TableConstraint> {
+fn table_constraint(
+    option: &ColumnOption,
+    name: Option<Ident>,
+    column: &Ident,
+) -> Result<TableConstraint> {
     let key = vec![IndexColumn::from(column.clone())];
     Ok(match option.clone() {
-        ColumnOption::PrimaryKey(rest) => ast::PrimaryKeyConstraint { name, columns: key, ..rest }.into(),
+        ColumnOption::PrimaryKey(rest) => {
+            ast::PrimaryKeyConstraint { name, columns: key, ..rest }.into()
+        }
         ColumnOption::Unique(rest) => ast::UniqueConstraint { name, columns: key, ..rest }.into(),
-        ColumnOption::ForeignKey(rest) => ast::ForeignKeyConstraint { name, columns: vec![column.clone()], ..rest }.into(),
+        ColumnOption::ForeignKey(rest) => {
+            ast::ForeignKeyConstraint { name, columns: vec![column.clone()], ..rest }.into()
+        }
         ColumnOption::Check(rest) => ast::CheckConstraint { name, ..rest }.into(),
-        other => return Err(SqlState::SYNTAX_ERROR.error(format!("syntax error at or near \"{other}\""))),
+        other => {
+            return Err(SqlState::SYNTAX_ERROR.error(format!("syntax error at or near \"{other}\"")));
+        }
     })
 }

@@ -2,16 +2,19 @@
 
 use hamal_storage::LockMode;
 use sqlparser::ast::{
-    self, ConstraintCharacteristics, ConstraintReferenceMatchKind, ConstraintUsingIndex, DeferrableInitial, Ident,
-    IndexColumn, NullsDistinctOption, TableConstraint,
+    self, ConstraintCharacteristics, ConstraintReferenceMatchKind, ConstraintUsingIndex,
+    DeferrableInitial, Ident, IndexColumn, NullsDistinctOption, TableConstraint,
 };
 
 use super::create_index::IndexSpec;
 use super::{Editor, refuse_foreign, refuse_unsupported};
-use crate::access::constraint::{can_refer, validate_check, validate_foreign_key, validate_not_null};
+use crate::access::constraint::{
+    can_refer, validate_check, validate_foreign_key, validate_not_null,
+};
 use crate::access::expression;
 use crate::catalog::{
-    Check, Deferral, ForeignKey, Index, KeyConstraint, Object, ObjectId, ReferentialAction, Table, is_temporary,
+    Check, Deferral, ForeignKey, Index, KeyConstraint, Object, ObjectId, ReferentialAction, Table,
+    is_temporary,
 };
 use crate::error::{Error, Result, SqlState};
 use crate::parse::utility::ObjectKind;
@@ -19,7 +22,11 @@ use crate::parse::utility::ObjectKind;
 impl Editor<'_, '_> {
     /// Adds the constraints of one CREATE TABLE or ADD COLUMN. Keys go before the foreign keys that
     /// may need them, and a UNIQUE that repeats an earlier key is left out.
-    pub fn add_constraints(&mut self, table: ObjectId, mut constraints: Vec<&TableConstraint>) -> Result<()> {
+    pub fn add_constraints(
+        &mut self,
+        table: ObjectId,
+        mut constraints: Vec<&TableConstraint>,
+    ) -> Result<()> {
         constraints.sort_by_key(|constraint| match constraint {
             TableConstraint::Check(_) => 0,
             TableConstraint::PrimaryKey(_) => 1,
@@ -33,7 +40,10 @@ impl Editor<'_, '_> {
                     (other.keys, other.included, other.nulls_distinct, other.deferral)
                         == (key.keys, key.included, key.nulls_distinct, key.deferral)
                 };
-                if key.constraint == Some(KeyConstraint::Unique) && key.name.is_none() && keys.iter().any(repeats) {
+                if key.constraint == Some(KeyConstraint::Unique)
+                    && key.name.is_none()
+                    && keys.iter().any(repeats)
+                {
                     continue;
                 }
                 keys.push(key);
@@ -44,7 +54,12 @@ impl Editor<'_, '_> {
     }
 
     /// Adds a constraint to a locked table, and if told to `validate`, tests its rows.
-    pub fn add_constraint(&mut self, id: ObjectId, constraint: &TableConstraint, validate: bool) -> Result<()> {
+    pub fn add_constraint(
+        &mut self,
+        id: ObjectId,
+        constraint: &TableConstraint,
+        validate: bool,
+    ) -> Result<()> {
         let table = self.store.table(id)?;
         if let Some(key) = key_spec(constraint)? {
             refuse_unsupported([(!validate, "NOT VALID on a key")])?;
@@ -53,9 +68,15 @@ impl Editor<'_, '_> {
         let name = match constraint {
             TableConstraint::Check(check) => self.add_check(&table, check)?,
             TableConstraint::ForeignKey(key) => self.add_foreign_key(&table, key)?,
-            TableConstraint::PrimaryKeyUsingIndex(using) => return self.adopt_index(&table, using, KeyConstraint::PrimaryKey),
-            TableConstraint::UniqueUsingIndex(using) => return self.adopt_index(&table, using, KeyConstraint::Unique),
-            TableConstraint::Exclude(_) => return Err(Error::unsupported("an exclusion constraint")),
+            TableConstraint::PrimaryKeyUsingIndex(using) => {
+                return self.adopt_index(&table, using, KeyConstraint::PrimaryKey);
+            }
+            TableConstraint::UniqueUsingIndex(using) => {
+                return self.adopt_index(&table, using, KeyConstraint::Unique);
+            }
+            TableConstraint::Exclude(_) => {
+                return Err(Error::unsupported("an exclusion constraint"));
+            }
             _ => return refuse_foreign(true, "a table's constraints"),
         };
         if validate { self.validate_constraint(id, &name) } else { Ok(()) }
@@ -70,15 +91,25 @@ impl Editor<'_, '_> {
             self.lock(key.parent, LockMode::Access)?;
             self.evaluate(|cx| validate_foreign_key(&table, key, cx))?;
         } else if table.has_constraint(name) {
-            let message =
-                format!("constraint \"{name}\" of relation \"{}\" is not a foreign key or check constraint", table.name);
+            let message = format!(
+                "constraint \"{name}\" of relation \"{}\" is not a foreign key or check constraint",
+                table.name
+            );
             return Err(SqlState::WRONG_OBJECT_TYPE.error(message));
         } else {
             return Err(no_such_constraint(&table, name));
         }
         self.edit_table(id, |table| {
-            table.checks.iter_mut().filter(|check| check.name == name).for_each(|check| check.validated = true);
-            table.foreign_keys.iter_mut().filter(|key| key.name == name).for_each(|key| key.validated = true);
+            table
+                .checks
+                .iter_mut()
+                .filter(|check| check.name == name)
+                .for_each(|check| check.validated = true);
+            table
+                .foreign_keys
+                .iter_mut()
+                .filter(|key| key.name == name)
+                .for_each(|key| key.validated = true);
             Ok(())
         })
     }
@@ -105,12 +136,16 @@ impl Editor<'_, '_> {
         for key in spec.keys {
             let position = key_column(table, key)?;
             if columns.contains(&position) {
-                let (name, kind) = (&table.columns[position].name, if primary { "primary key" } else { "unique" });
-                return Err(SqlState::DUPLICATE_COLUMN.error(format!("column \"{name}\" appears twice in {kind} constraint")));
+                let (name, kind) =
+                    (&table.columns[position].name, if primary { "primary key" } else { "unique" });
+                return Err(SqlState::DUPLICATE_COLUMN
+                    .error(format!("column \"{name}\" appears twice in {kind} constraint")));
             }
             columns.push(position);
         }
-        if let Some(name) = spec.name.filter(|name| self.image().named(&table.schema, name).is_none()) {
+        if let Some(name) =
+            spec.name.filter(|name| self.image().named(&table.schema, name).is_none())
+        {
             check_name_is_free(table, name)?;
         }
         self.add_index(table, spec)?;
@@ -118,21 +153,31 @@ impl Editor<'_, '_> {
     }
 
     /// `ADD ... USING INDEX`.
-    fn adopt_index(&mut self, table: &Table, using: &ConstraintUsingIndex, kind: KeyConstraint) -> Result<()> {
+    fn adopt_index(
+        &mut self,
+        table: &Table,
+        using: &ConstraintUsingIndex,
+        kind: KeyConstraint,
+    ) -> Result<()> {
         let old_name = &using.index_name.value;
         let Some(at) = table.indexes.iter().position(|index| index.name == *old_name) else {
-            return Err(SqlState::UNDEFINED_OBJECT.error(format!("index \"{old_name}\" does not exist")));
+            return Err(
+                SqlState::UNDEFINED_OBJECT.error(format!("index \"{old_name}\" does not exist"))
+            );
         };
         let index = &table.indexes[at];
         if index.constraint.is_some() {
             let message = format!("index \"{old_name}\" is already associated with a constraint");
             return Err(SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE.error(message));
         }
-        let is_plain = index.is_always_unique() && index.keys.iter().all(|key| !key.descending && !key.nulls_first);
+        let is_plain = index.is_always_unique()
+            && index.keys.iter().all(|key| !key.descending && !key.nulls_first);
         let Some(columns) = index.columns().filter(|_| is_plain) else {
             return Err(SqlState::WRONG_OBJECT_TYPE
                 .error(format!("\"{old_name}\" is not a unique index on plain columns"))
-                .with_detail("Cannot create a primary key or unique constraint using such an index."));
+                .with_detail(
+                    "Cannot create a primary key or unique constraint using such an index.",
+                ));
         };
         let name = using.name.as_ref().map_or(old_name, |name| &name.value);
         check_name_is_free(table, name)?;
@@ -157,19 +202,33 @@ impl Editor<'_, '_> {
             [position] => Some(&*table.columns[position].name),
             _ => None,
         };
-        let name = self.constraint_name(table, check.name.as_ref(), only_column.as_slice(), "check")?;
+        let name =
+            self.constraint_name(table, check.name.as_ref(), only_column.as_slice(), "check")?;
         self.edit_table(table.id, |table| {
-            table.checks.push(Check { name: name.clone(), expression: check.expr.to_string(), validated: false, comment: None });
+            table.checks.push(Check {
+                name: name.clone(),
+                expression: check.expr.to_string(),
+                validated: false,
+                comment: None,
+            });
             table.checks.sort_by(|a, b| a.name.cmp(&b.name));
             Ok(name)
         })
     }
 
-    fn add_foreign_key(&mut self, table: &Table, written: &ast::ForeignKeyConstraint) -> Result<String> {
-        refuse_unsupported([(written.match_kind == Some(ConstraintReferenceMatchKind::Partial), "MATCH PARTIAL")])?;
+    fn add_foreign_key(
+        &mut self,
+        table: &Table,
+        written: &ast::ForeignKeyConstraint,
+    ) -> Result<String> {
+        refuse_unsupported([(
+            written.match_kind == Some(ConstraintReferenceMatchKind::Partial),
+            "MATCH PARTIAL",
+        )])?;
         let found = self.require(&written.foreign_table, LockMode::SharedIntentExclusive)?;
         let (Object::Table(parent), ObjectKind::Table) = (&found.object, found.kind()) else {
-            return Err(SqlState::WRONG_OBJECT_TYPE.error(format!("referenced relation \"{}\" is not a table", found.name)));
+            return Err(SqlState::WRONG_OBJECT_TYPE
+                .error(format!("referenced relation \"{}\" is not a table", found.name)));
         };
         if is_temporary(&table.schema) != is_temporary(&parent.schema) {
             let kind = if is_temporary(&table.schema) { "temporary" } else { "permanent" };
@@ -201,7 +260,13 @@ impl Editor<'_, '_> {
         self.edit_table(table.id, |table| Ok(table.foreign_keys.push_mut(key).name.clone()))
     }
 
-    fn constraint_name(&self, table: &Table, given: Option<&Ident>, columns: &[&str], label: &str) -> Result<String> {
+    fn constraint_name(
+        &self,
+        table: &Table,
+        given: Option<&Ident>,
+        columns: &[&str],
+        label: &str,
+    ) -> Result<String> {
         match given {
             Some(name) => check_name_is_free(table, &name.value).map(|()| name.value.clone()),
             None => Ok(self.new_constraint_name(table, columns, label)),
@@ -210,12 +275,14 @@ impl Editor<'_, '_> {
 }
 
 pub fn no_such_constraint(table: &Table, name: &str) -> Error {
-    SqlState::UNDEFINED_OBJECT.error(format!("constraint \"{name}\" of relation \"{}\" does not exist", table.name))
+    SqlState::UNDEFINED_OBJECT
+        .error(format!("constraint \"{name}\" of relation \"{}\" does not exist", table.name))
 }
 
 pub fn check_name_is_free(table: &Table, name: &str) -> Result<()> {
     if table.has_constraint(name) {
-        let message = format!("constraint \"{name}\" for relation \"{}\" already exists", table.name);
+        let message =
+            format!("constraint \"{name}\" for relation \"{}\" already exists", table.name);
         return Err(SqlState::DUPLICATE_OBJECT.error(message));
     }
     Ok(())
@@ -225,9 +292,8 @@ pub fn deferral(characteristics: Option<&ConstraintCharacteristics>) -> Result<D
     let Some(written) = characteristics else { return Ok(Deferral::NotDeferrable) };
     refuse_foreign(written.enforced.is_some(), "a constraint")?;
     match (written.deferrable, written.initially) {
-        (Some(false), Some(DeferrableInitial::Deferred)) => {
-            Err(SqlState::SYNTAX_ERROR.error("constraint declared INITIALLY DEFERRED must be DEFERRABLE"))
-        }
+        (Some(false), Some(DeferrableInitial::Deferred)) => Err(SqlState::SYNTAX_ERROR
+            .error("constraint declared INITIALLY DEFERRED must be DEFERRABLE")),
         (_, Some(DeferrableInitial::Deferred)) => Ok(Deferral::InitiallyDeferred),
         (Some(true), _) => Ok(Deferral::InitiallyImmediate),
         _ => Ok(Deferral::NotDeferrable),
@@ -236,8 +302,14 @@ pub fn deferral(characteristics: Option<&ConstraintCharacteristics>) -> Result<D
 
 /// Fails unless each referring column can be compared with the column that it refers to.
 pub fn check_reference_types(child: &Table, parent: &Table, key: &ForeignKey) -> Result<()> {
-    let mut pairs = key.columns.iter().zip(&key.parent_columns).map(|(&c, &p)| (&child.columns[c], &parent.columns[p]));
-    let Some((from, to)) = pairs.find(|(from, to)| !can_refer(from.ty, to.ty)) else { return Ok(()) };
+    let mut pairs = key
+        .columns
+        .iter()
+        .zip(&key.parent_columns)
+        .map(|(&c, &p)| (&child.columns[c], &parent.columns[p]));
+    let Some((from, to)) = pairs.find(|(from, to)| !can_refer(from.ty, to.ty)) else {
+        return Ok(());
+    };
     Err(SqlState::DATATYPE_MISMATCH
         .error(format!("foreign key constraint \"{}\" cannot be implemented", key.name))
         .with_detail(format!(
@@ -253,12 +325,15 @@ pub fn check_reference_types(child: &Table, parent: &Table, key: &ForeignKey) ->
 fn check_actions(table: &Table, key: &ForeignKey) -> Result<()> {
     use ReferentialAction::{Cascade, SetDefault, SetNull};
     let event = match (key.on_update, key.on_delete) {
-        _ if key.columns.iter().all(|&position| table.columns[position].generated.is_none()) => return Ok(()),
+        _ if key.columns.iter().all(|&position| table.columns[position].generated.is_none()) => {
+            return Ok(());
+        }
         (Cascade | SetNull | SetDefault, _) => "UPDATE",
         (_, SetNull | SetDefault) => "DELETE",
         _ => return Ok(()),
     };
-    let message = format!("invalid ON {event} action for foreign key constraint containing generated column");
+    let message =
+        format!("invalid ON {event} action for foreign key constraint containing generated column");
     Err(SqlState::SYNTAX_ERROR.error(message))
 }
 
@@ -273,8 +348,12 @@ fn check_no_primary_key(table: &Table) -> Result<()> {
 /// The index that a PRIMARY KEY or UNIQUE constraint needs.
 fn key_spec(constraint: &TableConstraint) -> Result<Option<IndexSpec<'_>>> {
     let (name, keys, included, characteristics, kind) = match constraint {
-        TableConstraint::PrimaryKey(key) => (&key.name, &key.columns, &key.include, key.characteristics, KeyConstraint::PrimaryKey),
-        TableConstraint::Unique(key) => (&key.name, &key.columns, &key.include, key.characteristics, KeyConstraint::Unique),
+        TableConstraint::PrimaryKey(key) => {
+            (&key.name, &key.columns, &key.include, key.characteristics, KeyConstraint::PrimaryKey)
+        }
+        TableConstraint::Unique(key) => {
+            (&key.name, &key.columns, &key.include, key.characteristics, KeyConstraint::Unique)
+        }
         _ => return Ok(None),
     };
     Ok(Some(IndexSpec {
@@ -291,16 +370,21 @@ fn key_spec(constraint: &TableConstraint) -> Result<Option<IndexSpec<'_>>> {
 
 fn key_column(table: &Table, key: &IndexColumn) -> Result<usize> {
     match &key.column.expr {
-        ast::Expr::Identifier(Ident { value: name, .. }) if key.column.options == Default::default() => table
-            .require_column(name)
-            .map_err(|error| error.reworded(format!("column \"{name}\" named in key does not exist"))),
+        ast::Expr::Identifier(Ident { value: name, .. })
+            if key.column.options == Default::default() =>
+        {
+            table.require_column(name).map_err(|error| {
+                error.reworded(format!("column \"{name}\" named in key does not exist"))
+            })
+        }
         _ => Err(SqlState::SYNTAX_ERROR.error(format!("syntax error at or near \"{key}\""))),
     }
 }
 
 fn reference_columns(table: &Table, names: &[Ident]) -> Result<Vec<usize>> {
     let position = |Ident { value: name, .. }: &Ident| {
-        let message = || format!("column \"{name}\" referenced in foreign key constraint does not exist");
+        let message =
+            || format!("column \"{name}\" referenced in foreign key constraint does not exist");
         table.require_column(name).map_err(|error| error.reworded(message()))
     };
     names.iter().map(position).collect()
@@ -311,18 +395,27 @@ fn referenced_key<'t>(parent: &'t Table, names: &[Ident]) -> Result<(&'t Index, 
     let table = &parent.name;
     let (index, columns, kind) = if names.is_empty() {
         let index = parent.primary_key().ok_or_else(|| {
-            SqlState::UNDEFINED_OBJECT.error(format!("there is no primary key for referenced table \"{table}\""))
+            SqlState::UNDEFINED_OBJECT
+                .error(format!("there is no primary key for referenced table \"{table}\""))
         })?;
         (index, index.columns().unwrap_or_default(), "primary key")
     } else {
         let columns = reference_columns(parent, names)?;
         if (1..columns.len()).any(|at| columns[..at].contains(&columns[at])) {
-            return Err(SqlState::INVALID_FOREIGN_KEY.error("foreign key referenced-columns list must not contain duplicates"));
+            return Err(SqlState::INVALID_FOREIGN_KEY
+                .error("foreign key referenced-columns list must not contain duplicates"));
         }
-        let is_same = |own: Vec<usize>| own.len() == columns.len() && columns.iter().all(|column| own.contains(column));
-        let matching = parent.indexes.iter().filter(|i| i.unique && i.predicate.is_none() && i.columns().is_some_and(is_same));
+        let is_same = |own: Vec<usize>| {
+            own.len() == columns.len() && columns.iter().all(|column| own.contains(column))
+        };
+        let matching = parent
+            .indexes
+            .iter()
+            .filter(|i| i.unique && i.predicate.is_none() && i.columns().is_some_and(is_same));
         let index = matching.min_by_key(|index| !index.is_always_unique()).ok_or_else(|| {
-            let message = format!("there is no unique constraint matching given keys for referenced table \"{table}\"");
+            let message = format!(
+                "there is no unique constraint matching given keys for referenced table \"{table}\""
+            );
             SqlState::INVALID_FOREIGN_KEY.error(message)
         })?;
         (index, columns, "unique constraint")

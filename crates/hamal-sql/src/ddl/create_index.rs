@@ -55,10 +55,13 @@ impl Editor<'_, '_> {
     /// Builds an index on a table that is locked against writers.
     pub fn add_index(&mut self, table: &Table, spec: &IndexSpec) -> Result<()> {
         if spec.keys.len() + spec.included.len() > MAX_KEYS {
-            return Err(SqlState::TOO_MANY_COLUMNS.error(format!("cannot use more than {MAX_KEYS} columns in an index")));
+            return Err(SqlState::TOO_MANY_COLUMNS
+                .error(format!("cannot use more than {MAX_KEYS} columns in an index")));
         }
-        let keys = spec.keys.iter().map(|key| self.index_key(key, table)).collect::<Result<Vec<_>>>()?;
-        let included = spec.included.iter().map(|name| column_position(table, name)).collect::<Result<_>>()?;
+        let keys =
+            spec.keys.iter().map(|key| self.index_key(key, table)).collect::<Result<Vec<_>>>()?;
+        let included =
+            spec.included.iter().map(|name| column_position(table, name)).collect::<Result<_>>()?;
         if let Some(predicate) = spec.predicate {
             require_immutable(&expression::predicate(predicate, table, self.store)?, "predicate")?;
         }
@@ -90,14 +93,15 @@ impl Editor<'_, '_> {
         if let Some(class) = &key.operator_class {
             // In the C collation these sort as the default classes do.
             let (_, class) = object_name(class)?;
-            if !["text_ops", "text_pattern_ops", "varchar_pattern_ops", "bpchar_pattern_ops"].contains(&class) {
+            if !["text_ops", "text_pattern_ops", "varchar_pattern_ops", "bpchar_pattern_ops"]
+                .contains(&class)
+            {
                 return Err(Error::unsupported(format_args!("operator class {class}")));
             }
         }
         let (source, ty) = match bare(&key.column.expr)? {
-            ast::Expr::Identifier(name) => {
-                column_position(table, name).map(|position| (KeySource::Column(position), table.columns[position].ty))?
-            }
+            ast::Expr::Identifier(name) => column_position(table, name)
+                .map(|position| (KeySource::Column(position), table.columns[position].ty))?,
             value => {
                 let bound = expression::index_key(value, table, self.store)?;
                 require_immutable(&bound, "expression")?;
@@ -108,14 +112,20 @@ impl Editor<'_, '_> {
         let options = &key.column.options;
         refuse_foreign(matches!(options.sort, Some(OrderBySort::Using(_))), "an index's key")?;
         let descending = options.sort == Some(OrderBySort::Desc);
-        Ok(IndexKey { source, ty, descending, nulls_first: options.nulls_first.unwrap_or(descending) })
+        Ok(IndexKey {
+            source,
+            ty,
+            descending,
+            nulls_first: options.nulls_first.unwrap_or(descending),
+        })
     }
 
     fn claim_index_name(&mut self, table: &Table, spec: &IndexSpec) -> Result<String> {
         let mut words: Vec<String> = Vec::new();
         let keys = spec.keys.iter().map(|key| key_word(&key.column.expr));
         for word in keys.chain(spec.included.iter().map(|name| &*name.value)) {
-            let numbered = std::iter::once(word.to_owned()).chain((1..).map(|number| format!("{word}{number}")));
+            let numbered = std::iter::once(word.to_owned())
+                .chain((1..).map(|number| format!("{word}{number}")));
             words.extend(numbered.into_iter().find(|word| !words.contains(word)));
         }
         let words: Vec<_> = words.iter().map(String::as_str).collect();
@@ -131,12 +141,16 @@ pub fn check_indexable(ty: crate::types::Type) -> Result<()> {
     if ty.is_comparable() {
         return Ok(());
     }
-    Err(SqlState::UNDEFINED_OBJECT.error(format!("data type {ty} has no default operator class for access method \"btree\"")))
+    Err(SqlState::UNDEFINED_OBJECT
+        .error(format!("data type {ty} has no default operator class for access method \"btree\"")))
 }
 
 /// A B-tree answers all that a hash index can, so it does for one.
 fn check_clauses(create: &CreateIndex) -> Result<()> {
-    refuse_foreign(create.r#async || !create.index_options.is_empty() || !create.alter_options.is_empty(), "CREATE INDEX")?;
+    refuse_foreign(
+        create.r#async || !create.index_options.is_empty() || !create.alter_options.is_empty(),
+        "CREATE INDEX",
+    )?;
     for parameter in &create.with {
         let text = parameter.to_string();
         check_storage_parameter(text.split(' ').next().unwrap_or_default())?;
@@ -144,22 +158,24 @@ fn check_clauses(create: &CreateIndex) -> Result<()> {
     match &create.using {
         None | Some(IndexType::BTree) => Ok(()),
         Some(IndexType::Hash) => refuse_unsupported([(create.unique, "a unique hash index")]),
-        Some(IndexType::Custom(name)) => {
-            Err(SqlState::UNDEFINED_OBJECT.error(format!("access method \"{}\" does not exist", name.value)))
-        }
+        Some(IndexType::Custom(name)) => Err(SqlState::UNDEFINED_OBJECT
+            .error(format!("access method \"{}\" does not exist", name.value))),
         Some(other) => Err(Error::unsupported(format_args!("index access method {other}"))),
     }
 }
 
 fn column_position(table: &Table, name: &Ident) -> Result<usize> {
-    table.require_column(&name.value).map_err(|error| error.reworded(format!("column \"{}\" does not exist", name.value)))
+    table
+        .require_column(&name.value)
+        .map_err(|error| error.reworded(format!("column \"{}\" does not exist", name.value)))
 }
 
 fn require_immutable(bound: &Expr, place: &str) -> Result<()> {
     if bound.volatility() == Volatility::Immutable {
         return Ok(());
     }
-    Err(SqlState::INVALID_OBJECT_DEFINITION.error(format!("functions in index {place} must be marked IMMUTABLE")))
+    Err(SqlState::INVALID_OBJECT_DEFINITION
+        .error(format!("functions in index {place} must be marked IMMUTABLE")))
 }
 
 /// A key without the parentheses and the collation around it.

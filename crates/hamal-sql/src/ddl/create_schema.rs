@@ -11,7 +11,9 @@ impl Editor<'_, '_> {
     /// `AUTHORIZATION` names an owner, which means nothing where there are no roles.
     pub fn create_schema(&mut self, name: &SchemaName, if_not_exists: bool) -> Result<()> {
         let name = match name {
-            SchemaName::Simple(name) | SchemaName::NamedAuthorization(name, _) => schema_name(name)?,
+            SchemaName::Simple(name) | SchemaName::NamedAuthorization(name, _) => {
+                schema_name(name)?
+            }
             SchemaName::UnnamedAuthorization(owner) => &owner.value,
         };
         if self.claim_schema_name(name, if_not_exists)? {

@@ -17,7 +17,10 @@ impl Editor<'_, '_> {
             (create.materialized, "CREATE MATERIALIZED VIEW"),
             (create.options != CreateTableOptions::None, "a view with options"),
         ])?;
-        refuse_foreign(create.or_alter || create.secure || create.if_not_exists || create.params.is_some(), "CREATE VIEW")?;
+        refuse_foreign(
+            create.or_alter || create.secure || create.if_not_exists || create.params.is_some(),
+            "CREATE VIEW",
+        )?;
         let (program, sources) = self.bind_and_lock(&create.query)?;
         refuse_unsupported([(program.writes, "a view that writes or locks rows")])?;
         if !program.parameters.is_empty() {
@@ -25,7 +28,8 @@ impl Editor<'_, '_> {
         }
         let columns = view_columns(create, &program)?;
 
-        let schema_of = |source: &ViewSource| self.image().object(source.id).and_then(Object::schema);
+        let schema_of =
+            |source: &ViewSource| self.image().object(source.id).and_then(Object::schema);
         let reads_temporary = sources.iter().filter_map(schema_of).any(is_temporary);
         let (schema, name) = self.place(&create.name, create.temporary || reads_temporary)?;
         if reads_temporary && !create.temporary {
@@ -40,7 +44,16 @@ impl Editor<'_, '_> {
         }
         self.claim(&schema, &name, false)?;
         let id = self.new_id()?;
-        self.put(View { id, schema, name, columns, query, sources, comment: None, column_comments: Vec::new() })
+        self.put(View {
+            id,
+            schema,
+            name,
+            columns,
+            query,
+            sources,
+            comment: None,
+            column_comments: Vec::new(),
+        })
     }
 
     /// Binds a query under locks that keep the relations it names as they are.
@@ -49,7 +62,8 @@ impl Editor<'_, '_> {
         loop {
             let (session, lookups) = (&self.store.session, self.store.session.lookups());
             let program = plan_query(query, &session.environment(&lookups), &[])?;
-            let (epoch, used, sources) = (session.catalog.epoch(), lookups.used(), lookups.sources());
+            let (epoch, used, sources) =
+                (session.catalog.epoch(), lookups.used(), lookups.sources());
             let was_locked = used.iter().all(|id| held.contains(id));
             used.iter().try_for_each(|&id| self.lock(id, LockMode::Access))?;
             if was_locked || self.store.session.catalog.epoch() == epoch {
@@ -64,9 +78,15 @@ impl Editor<'_, '_> {
         loop {
             match self.image().named(schema, name) {
                 None => return Ok(None),
-                Some(Object::View(view)) if locked == Some(view.id) => return Ok(Some(View::clone(view))),
+                Some(Object::View(view)) if locked == Some(view.id) => {
+                    return Ok(Some(View::clone(view)));
+                }
                 Some(Object::View(view)) => self.lock(*locked.insert(view.id), LockMode::Schema)?,
-                Some(_) => return Err(SqlState::WRONG_OBJECT_TYPE.error(format!("\"{name}\" is not a view"))),
+                Some(_) => {
+                    return Err(
+                        SqlState::WRONG_OBJECT_TYPE.error(format!("\"{name}\" is not a view"))
+                    );
+                }
             }
         }
     }
@@ -75,7 +95,9 @@ impl Editor<'_, '_> {
 fn view_columns(create: &CreateView, program: &Program) -> Result<Vec<(String, Type)>> {
     let outputs = program.columns.as_deref().unwrap_or_default();
     if create.columns.len() > outputs.len() {
-        return Err(SqlState::SYNTAX_ERROR.error("CREATE VIEW specifies more column names than columns"));
+        return Err(
+            SqlState::SYNTAX_ERROR.error("CREATE VIEW specifies more column names than columns")
+        );
     }
     let mut columns: Vec<(String, Type)> = Vec::new();
     for (position, output) in outputs.iter().enumerate() {
@@ -92,8 +114,12 @@ fn view_columns(create: &CreateView, program: &Program) -> Result<Vec<(String, T
 fn check_compatible(old: &[(String, Type)], new: &[(String, Type)]) -> Result<()> {
     let message = match old.iter().zip(new).find(|(old, new)| old != new) {
         _ if new.len() < old.len() => "cannot drop columns from view".to_owned(),
-        Some(((old, _), (new, _))) if old != new => format!("cannot change name of view column \"{old}\" to \"{new}\""),
-        Some(((name, old), (_, new))) => format!("cannot change data type of view column \"{name}\" from {old} to {new}"),
+        Some(((old, _), (new, _))) if old != new => {
+            format!("cannot change name of view column \"{old}\" to \"{new}\"")
+        }
+        Some(((name, old), (_, new))) => {
+            format!("cannot change data type of view column \"{name}\" from {old} to {new}")
+        }
         None => return Ok(()),
     };
     Err(SqlState::INVALID_TABLE_DEFINITION.error(message))

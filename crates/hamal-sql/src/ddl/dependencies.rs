@@ -28,7 +28,11 @@ impl Target {
     /// The object that it is, or is part of.
     pub fn owner(&self) -> ObjectId {
         match self {
-            Self::Object(id) | Self::Index(id, _) | Self::Constraint(id, _) | Self::Column(id, _) | Self::Default(id, _) => *id,
+            Self::Object(id)
+            | Self::Index(id, _)
+            | Self::Constraint(id, _)
+            | Self::Column(id, _)
+            | Self::Default(id, _) => *id,
         }
     }
 }
@@ -50,12 +54,18 @@ impl Editor<'_, '_> {
         match (target, image.object(target.owner())) {
             (Target::Object(_), Some(Object::Schema(schema))) => {
                 let is_owned = |object: &Object| matches!(object, Object::Sequence(sequence) if sequence.owner.is_some());
-                let members = image.objects().filter(|object| object.schema() == Some(&schema.name) && !is_owned(object));
+                let members = image
+                    .objects()
+                    .filter(|object| object.schema() == Some(&schema.name) && !is_owned(object));
                 found.foreign.extend(members.map(|object| Target::Object(object.id())));
             }
             (&Target::Object(id), Some(object)) => {
-                found.own.extend(image.sequences_of(id).map(|sequence| Target::Object(sequence.id)));
-                found.foreign.extend(references.map(|(child, key)| Target::Constraint(child.id, key.name.clone())));
+                found
+                    .own
+                    .extend(image.sequences_of(id).map(|sequence| Target::Object(sequence.id)));
+                found.foreign.extend(
+                    references.map(|(child, key)| Target::Constraint(child.id, key.name.clone())),
+                );
                 found.foreign.extend(image.views_of(id).map(|view| Target::Object(view.id)));
                 if let Object::Sequence(sequence) = object {
                     found.foreign.extend(self.defaults_naming(&sequence.literal()));
@@ -63,10 +73,13 @@ impl Editor<'_, '_> {
             }
             (&Target::Index(_, index), _) => {
                 let users = references.filter(|(_, key)| key.parent_index == index);
-                found.foreign.extend(users.map(|(child, key)| Target::Constraint(child.id, key.name.clone())));
+                found.foreign.extend(
+                    users.map(|(child, key)| Target::Constraint(child.id, key.name.clone())),
+                );
             }
             (&Target::Column(_, slot), Some(Object::Table(table))) => {
-                if let Some(position) = table.columns.iter().position(|column| column.slot == slot) {
+                if let Some(position) = table.columns.iter().position(|column| column.slot == slot)
+                {
                     return self.column_dependents(table, position);
                 }
             }
@@ -77,8 +90,13 @@ impl Editor<'_, '_> {
 
     /// The defaults that name a sequence by the given literal.
     pub fn defaults_naming(&self, literal: &str) -> Vec<Target> {
-        let columns = self.image().tables().flat_map(|table| table.columns.iter().map(|column| (table.id, column)));
-        let users = columns.filter(|(_, column)| column.default.as_ref().is_some_and(|text| text.contains(literal)));
+        let columns = self
+            .image()
+            .tables()
+            .flat_map(|table| table.columns.iter().map(|column| (table.id, column)));
+        let users = columns.filter(|(_, column)| {
+            column.default.as_ref().is_some_and(|text| text.contains(literal))
+        });
         users.map(|(table, column)| Target::Default(table, column.slot)).collect()
     }
 
@@ -92,7 +110,10 @@ impl Editor<'_, '_> {
             }
         }
         for check in &table.checks {
-            if expression::check(&check.expression, table, self.store)?.columns().contains(&position) {
+            if expression::check(&check.expression, table, self.store)?
+                .columns()
+                .contains(&position)
+            {
                 found.own.push(Target::Constraint(table.id, check.name.clone()));
             }
         }
@@ -100,12 +121,15 @@ impl Editor<'_, '_> {
         found.own.extend(keys.map(|key| Target::Constraint(table.id, key.name.clone())));
         for column in &table.columns {
             if let Some(text) = &column.generated
-                && expression::generated(text, column, table, self.store)?.columns().contains(&position)
+                && expression::generated(text, column, table, self.store)?
+                    .columns()
+                    .contains(&position)
             {
                 found.foreign.push(Target::Column(table.id, column.slot));
             }
         }
-        let views = self.image().views_of(table.id).filter(|view| self.view_reads(view, table, position));
+        let views =
+            self.image().views_of(table.id).filter(|view| self.view_reads(view, table, position));
         found.foreign.extend(views.map(|view| Target::Object(view.id)));
         Ok(found)
     }
@@ -115,7 +139,9 @@ impl Editor<'_, '_> {
         for key in &index.keys {
             match &key.source {
                 KeySource::Column(column) => columns.push(*column),
-                KeySource::Expression(text) => columns.extend(expression::index_key(text, table, self.store)?.columns()),
+                KeySource::Expression(text) => {
+                    columns.extend(expression::index_key(text, table, self.store)?.columns())
+                }
             }
         }
         if let Some(text) = &index.predicate {
@@ -137,7 +163,9 @@ impl Editor<'_, '_> {
             source.columns.retain(|(slot, _)| *slot != table.columns[position].slot);
         }
         let (Ok(whole), Ok(without)) = (plan(view), plan(&blind)) else { return true };
-        let reads = |scan: &crate::plan::Scan| scan.table.id == table.id && scan.columns.contains(&ScanColumn::Column(position));
+        let reads = |scan: &crate::plan::Scan| {
+            scan.table.id == table.id && scan.columns.contains(&ScanColumn::Column(position))
+        };
         whole.columns != without.columns || crate::session::scans(&whole).any(reads)
     }
 
@@ -145,23 +173,36 @@ impl Editor<'_, '_> {
     pub fn describe(&self, target: &Target) -> String {
         let Some(object) = self.image().object(target.owner()) else { return String::new() };
         let relation = |name: &str| match object.schema() {
-            Some(schema) if self.store.session.path.find(self.image(), None, name).map(Object::id) != Some(object.id()) => {
+            Some(schema)
+                if self.store.session.path.find(self.image(), None, name).map(Object::id)
+                    != Some(object.id()) =>
+            {
                 format!("{}.{}", quote_identifier(schema), quote_identifier(name))
             }
             _ => quote_identifier(name).into_owned(),
         };
         let whole = format!("{} {}", object.kind(), relation(object.name()));
         let Object::Table(table) = object else { return whole };
-        let column = |slot: &usize| table.columns.iter().find(|column| column.slot == *slot).map_or("", |column| &column.name);
+        let column = |slot: &usize| {
+            table
+                .columns
+                .iter()
+                .find(|column| column.slot == *slot)
+                .map_or("", |column| &column.name)
+        };
         match target {
             Target::Object(_) => whole,
             Target::Index(_, id) => match table.index(*id) {
-                Some(index) if index.constraint.is_none() => format!("index {}", relation(&index.name)),
+                Some(index) if index.constraint.is_none() => {
+                    format!("index {}", relation(&index.name))
+                }
                 index => format!("constraint {} on {whole}", index.map_or("", |index| &index.name)),
             },
             Target::Constraint(_, name) => format!("constraint {name} on {whole}"),
             Target::Column(_, slot) => format!("column {} of {whole}", column(slot)),
-            Target::Default(_, slot) => format!("default value for column {} of {whole}", column(slot)),
+            Target::Default(_, slot) => {
+                format!("default value for column {} of {whole}", column(slot))
+            }
         }
     }
 }

@@ -37,13 +37,21 @@ pub fn drop_schemas_where(test: &dyn Fn(&str) -> bool, store: &mut Store) -> Res
 }
 
 impl Editor<'_, '_> {
-    pub fn drop(&mut self, kind: ObjectKind, names: &[ObjectName], if_exists: bool, cascade: bool) -> Result<()> {
+    pub fn drop(
+        &mut self,
+        kind: ObjectKind,
+        names: &[ObjectName],
+        if_exists: bool,
+        cascade: bool,
+    ) -> Result<()> {
         let mut targets = Vec::new();
         for name in names {
             let target = if kind == ObjectKind::Schema {
                 self.lock_schema(schema_name(name)?, LockMode::Schema)?.map(Target::Object)
             } else {
-                self.find(name, LockMode::Schema)?.map(|found| self.droppable(&found, kind)).transpose()?
+                self.find(name, LockMode::Schema)?
+                    .map(|found| self.droppable(&found, kind))
+                    .transpose()?
             };
             match target {
                 Some(target) => targets.push(target),
@@ -57,14 +65,17 @@ impl Editor<'_, '_> {
     /// otherwise an error.
     pub fn drop_targets(&mut self, targets: Vec<Target>, cascade: bool) -> Result<()> {
         // Each comes with what it was reached from, if that does not own it.
-        let mut doomed: Vec<(Target, Option<Target>)> = targets.iter().map(|target| (target.clone(), None)).collect();
+        let mut doomed: Vec<(Target, Option<Target>)> =
+            targets.iter().map(|target| (target.clone(), None)).collect();
         let mut done = 0;
         while let Some((target, _)) = doomed.get(done).cloned() {
             done += 1;
             self.lock(target.owner(), LockMode::Schema)?;
             let dependents = self.dependents(&target)?;
             let own = dependents.own.into_iter().map(|own| (own, None));
-            for (dependent, cause) in own.chain(dependents.foreign.into_iter().map(|other| (other, Some(target.clone())))) {
+            for (dependent, cause) in
+                own.chain(dependents.foreign.into_iter().map(|other| (other, Some(target.clone()))))
+            {
                 match doomed.iter_mut().find(|(other, _)| *other == dependent) {
                     Some((_, earlier)) => *earlier = earlier.take().filter(|_| cause.is_some()),
                     None => doomed.push((dependent, cause)),
@@ -78,7 +89,9 @@ impl Editor<'_, '_> {
                 Target::Default(table, slot) => Target::Column(*table, *slot),
                 _ => Target::Object(part.owner()),
             };
-            doomed.iter().any(|(other, _)| *other == whole || *other == Target::Object(part.owner()))
+            doomed
+                .iter()
+                .any(|(other, _)| *other == whole || *other == Target::Object(part.owner()))
         };
         let swept = doomed.iter().filter_map(|(target, cause)| Some((target, cause.as_ref()?)));
         let swept: Vec<_> = swept.filter(|(target, _)| !goes_anyway(target)).collect();
@@ -89,25 +102,42 @@ impl Editor<'_, '_> {
         doomed.iter().try_for_each(|(target, _)| self.remove(target))
     }
 
-    fn report_cascade(&mut self, targets: &[Target], swept: &[(&Target, &Target)], cascade: bool) -> Result<()> {
+    fn report_cascade(
+        &mut self,
+        targets: &[Target],
+        swept: &[(&Target, &Target)],
+        cascade: bool,
+    ) -> Result<()> {
         if swept.is_empty() {
             return Ok(());
         }
         if !cascade {
             let message = match targets {
-                [target] => format!("cannot drop {} because other objects depend on it", self.describe(target)),
-                _ => "cannot drop desired object(s) because other objects depend on them".to_owned(),
+                [target] => format!(
+                    "cannot drop {} because other objects depend on it",
+                    self.describe(target)
+                ),
+                _ => {
+                    "cannot drop desired object(s) because other objects depend on them".to_owned()
+                }
             };
-            let lines = swept.iter().map(|(target, cause)| format!("{} depends on {}", self.describe(target), self.describe(cause)));
+            let lines = swept.iter().map(|(target, cause)| {
+                format!("{} depends on {}", self.describe(target), self.describe(cause))
+            });
             return Err(SqlState::DEPENDENT_OBJECTS_STILL_EXIST
                 .error(message)
                 .with_detail(lines.collect::<Vec<_>>().join("\n"))
                 .with_hint("Use DROP ... CASCADE to drop the dependent objects too."));
         }
-        let lines: Vec<_> = swept.iter().map(|(target, _)| format!("drop cascades to {}", self.describe(target))).collect();
+        let lines: Vec<_> = swept
+            .iter()
+            .map(|(target, _)| format!("drop cascades to {}", self.describe(target)))
+            .collect();
         let (message, detail) = match &lines[..] {
             [line] => (line.clone(), None),
-            _ => (format!("drop cascades to {} other objects", lines.len()), Some(lines.join("\n"))),
+            _ => {
+                (format!("drop cascades to {} other objects", lines.len()), Some(lines.join("\n")))
+            }
         };
         self.store.session.notify(Severity::Notice, message, detail);
         Ok(())
@@ -116,18 +146,22 @@ impl Editor<'_, '_> {
     fn droppable(&self, found: &Found, kind: ObjectKind) -> Result<Target> {
         let actual = found.kind().word();
         let article = if found.kind() == ObjectKind::Index { "an" } else { "a" };
-        let hint = format!("Use DROP {} to remove {article} {actual}.", actual.to_ascii_uppercase());
+        let hint =
+            format!("Use DROP {} to remove {article} {actual}.", actual.to_ascii_uppercase());
         found.expect(kind).map_err(|error| error.with_hint(hint))?;
 
         let id = found.object.id();
         let requirer = match &found.object {
             Object::Table(table) => {
                 let index = found.index.and_then(|index| table.index(index));
-                index.filter(|index| index.constraint.is_some()).map(|index| Target::Index(id, index.id))
+                index
+                    .filter(|index| index.constraint.is_some())
+                    .map(|index| Target::Index(id, index.id))
             }
-            Object::Sequence(sequence) => sequence.owner.filter(|&(table, slot)| self.is_identity(table, slot)).map(
-                |(table, slot)| Target::Column(table, slot),
-            ),
+            Object::Sequence(sequence) => sequence
+                .owner
+                .filter(|&(table, slot)| self.is_identity(table, slot))
+                .map(|(table, slot)| Target::Column(table, slot)),
             _ => None,
         };
         let Some(requirer) = requirer.map(|requirer| self.describe(&requirer)) else {
@@ -139,12 +173,15 @@ impl Editor<'_, '_> {
     }
 
     fn is_identity(&self, table: ObjectId, slot: usize) -> bool {
-        self.image().table(table).is_ok_and(|table| table.columns.iter().any(|c| c.slot == slot && c.identity.is_some()))
+        self.image()
+            .table(table)
+            .is_ok_and(|table| table.columns.iter().any(|c| c.slot == slot && c.identity.is_some()))
     }
 
     fn nothing_to_drop(&self, kind: ObjectKind, written: &ObjectName) -> Result<Error> {
         let (_, name) = object_name(written)?;
-        let (missing, message) = (self.missing(written), format!("{} \"{name}\" does not exist", kind.word()));
+        let (missing, message) =
+            (self.missing(written), format!("{} \"{name}\" does not exist", kind.word()));
         Ok(match kind {
             ObjectKind::Schema => no_such_schema(name),
             _ if missing.state() != SqlState::UNDEFINED_TABLE => missing,
@@ -157,7 +194,9 @@ impl Editor<'_, '_> {
     fn remove(&mut self, target: &Target) -> Result<()> {
         let mut table = match (self.image().object(target.owner()), target) {
             (Some(Object::Table(table)), _) => Table::clone(table),
-            (Some(_), &Target::Object(id)) => return self.store.session.catalog.remove(self.store.txn, id),
+            (Some(_), &Target::Object(id)) => {
+                return self.store.session.catalog.remove(self.store.txn, id);
+            }
             _ => return Ok(()),
         };
         match target {
@@ -166,7 +205,10 @@ impl Editor<'_, '_> {
                 return self.store.session.catalog.remove(self.store.txn, *id);
             }
             Target::Index(_, id) => {
-                table.index(*id).map(|index| self.store.txn.drop_index(table.tree(index))).transpose()?;
+                table
+                    .index(*id)
+                    .map(|index| self.store.txn.drop_index(table.tree(index)))
+                    .transpose()?;
                 table.indexes.retain(|index| index.id != *id);
             }
             Target::Constraint(_, name) => {
@@ -174,7 +216,11 @@ impl Editor<'_, '_> {
                 table.foreign_keys.retain(|key| key.name != *name);
             }
             Target::Default(_, slot) => {
-                table.columns.iter_mut().filter(|column| column.slot == *slot).for_each(|column| column.default = None);
+                table
+                    .columns
+                    .iter_mut()
+                    .filter(|column| column.slot == *slot)
+                    .for_each(|column| column.default = None);
             }
             Target::Column(_, slot) => return self.remove_column(table, *slot),
         }
@@ -183,7 +229,9 @@ impl Editor<'_, '_> {
 
     /// The column's slot stays, in old rows and new. Those after it move up in every list of positions.
     fn remove_column(&mut self, mut table: Table, slot: usize) -> Result<()> {
-        let Some(removed) = table.columns.iter().position(|column| column.slot == slot) else { return Ok(()) };
+        let Some(removed) = table.columns.iter().position(|column| column.slot == slot) else {
+            return Ok(());
+        };
         let shift = |position: &mut usize| *position -= usize::from(*position > removed);
         table.columns.remove(removed);
         table.activity = Arc::default();
@@ -210,7 +258,8 @@ impl Editor<'_, '_> {
 
     /// Locks the tables that have foreign keys to `parent`, and returns those that still exist.
     pub fn lock_children(&mut self, parent: ObjectId) -> Result<Vec<ObjectId>> {
-        let mut children: Vec<_> = self.image().references_to(parent).map(|(child, _)| child.id).collect();
+        let mut children: Vec<_> =
+            self.image().references_to(parent).map(|(child, _)| child.id).collect();
         children.dedup();
         children.iter().try_for_each(|&child| self.lock(child, LockMode::Schema))?;
         children.retain(|&child| self.image().object(child).is_some());

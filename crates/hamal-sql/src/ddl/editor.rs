@@ -18,7 +18,9 @@ use sqlparser::ast::ObjectName;
 
 use crate::access::Store;
 use crate::bind::object_name;
-use crate::catalog::{ID_LIMIT, Image, Object, ObjectId, Table, is_temporary, no_such_relation, system};
+use crate::catalog::{
+    ID_LIMIT, Image, Object, ObjectId, Table, is_temporary, no_such_relation, system,
+};
 use crate::error::{Error, Result, SqlState};
 use crate::exec::{Context, RunState};
 use crate::parse::utility::ObjectKind;
@@ -56,7 +58,11 @@ impl Found {
             return Ok(());
         }
         let article = if kind == ObjectKind::Index { "an" } else { "a" };
-        Err(SqlState::WRONG_OBJECT_TYPE.error(format!("\"{}\" is not {article} {}", self.name, kind.word())))
+        Err(SqlState::WRONG_OBJECT_TYPE.error(format!(
+            "\"{}\" is not {article} {}",
+            self.name,
+            kind.word()
+        )))
     }
 }
 
@@ -96,13 +102,19 @@ impl<'a, 's> Editor<'a, 's> {
         self.find_waiting(name, mode, Wait::Block)
     }
 
-    pub fn find_waiting(&mut self, name: &ObjectName, mode: LockMode, wait: Wait) -> Result<Option<Found>> {
+    pub fn find_waiting(
+        &mut self,
+        name: &ObjectName,
+        mode: LockMode,
+        wait: Wait,
+    ) -> Result<Option<Found>> {
         let (schema, name) = object_name(name)?;
         let mut locked = None;
         // While this waits for the lock, the name may pass to another object.
         while let Some(object) = self.store.session.path.find(self.image(), schema, name).cloned() {
             if locked == Some(object.id()) {
-                let indexes = if let Object::Table(table) = &object { &table.indexes[..] } else { &[] };
+                let indexes =
+                    if let Object::Table(table) = &object { &table.indexes[..] } else { &[] };
                 let index = indexes.iter().find(|index| index.name == name).map(|index| index.id);
                 return Ok(Some(Found { object, index, name: name.into() }));
             }
@@ -110,7 +122,8 @@ impl<'a, 's> Editor<'a, 's> {
             locked = Some(object.id());
         }
         if system::exists(schema, name) {
-            return Err(SqlState::INSUFFICIENT_PRIVILEGE.error(format!("permission denied: \"{name}\" is a system catalog")));
+            return Err(SqlState::INSUFFICIENT_PRIVILEGE
+                .error(format!("permission denied: \"{name}\" is a system catalog")));
         }
         Ok(None)
     }
@@ -167,7 +180,9 @@ impl<'a, 's> Editor<'a, 's> {
             self.store.session.has_temporaries = true;
             return Ok(());
         }
-        self.lock_schema(name, LockMode::Access)?.map(drop).ok_or_else(|| crate::catalog::no_such_schema(name))
+        self.lock_schema(name, LockMode::Access)?
+            .map(drop)
+            .ok_or_else(|| crate::catalog::no_such_schema(name))
     }
 
     /// Finds and locks a schema, if there is one of that name.
@@ -193,7 +208,11 @@ impl<'a, 's> Editor<'a, 's> {
         }
         // Two names that share a hash only wait for each other needlessly.
         let hash = FixedState::default().hash_one((schema, name)) % u64::from(ID_LIMIT - 1);
-        self.store.txn.lock_table(TableId(ID_LIMIT + hash as u32), LockMode::Schema, Wait::Block)?;
+        self.store.txn.lock_table(
+            TableId(ID_LIMIT + hash as u32),
+            LockMode::Schema,
+            Wait::Block,
+        )?;
         self.store.session.catalog.refresh();
         Ok(is_free(self.image()))
     }
@@ -232,7 +251,11 @@ impl<'a, 's> Editor<'a, 's> {
     }
 
     /// Changes the descriptor of a table that is locked.
-    pub fn edit_table<T>(&mut self, id: ObjectId, change: impl FnOnce(&mut Table) -> Result<T>) -> Result<T> {
+    pub fn edit_table<T>(
+        &mut self,
+        id: ObjectId,
+        change: impl FnOnce(&mut Table) -> Result<T>,
+    ) -> Result<T> {
         let mut table = Table::clone(self.image().table(id)?);
         let outcome = change(&mut table)?;
         self.put(table).map(|()| outcome)
@@ -249,12 +272,15 @@ impl<'a, 's> Editor<'a, 's> {
         let session = &self.store.session;
         let reason = if session.is_reading(id) {
             "it is being used by active queries in this session"
-        } else if self.command != "LOCK TABLE" && session.obligations.are_pending_on(id, self.image()) {
+        } else if self.command != "LOCK TABLE"
+            && session.obligations.are_pending_on(id, self.image())
+        {
             "it has pending trigger events"
         } else {
             return Ok(());
         };
         let name = self.image().object(id).map_or("", Object::name);
-        Err(SqlState::OBJECT_IN_USE.error(format!("cannot {} \"{name}\" because {reason}", self.command)))
+        Err(SqlState::OBJECT_IN_USE
+            .error(format!("cannot {} \"{name}\" because {reason}", self.command)))
     }
 }

@@ -16,7 +16,9 @@ pub fn lock_tables(lock: &Lock, store: &mut Store) -> Result<CommandTag> {
     let mode = match lock.lock_mode.as_ref().unwrap_or(&LockTableMode::AccessExclusive) {
         LockTableMode::AccessShare => LockMode::Access,
         LockTableMode::RowShare => LockMode::IntentShared,
-        LockTableMode::RowExclusive | LockTableMode::ShareUpdateExclusive => LockMode::IntentExclusive,
+        LockTableMode::RowExclusive | LockTableMode::ShareUpdateExclusive => {
+            LockMode::IntentExclusive
+        }
         LockTableMode::Share => LockMode::Shared,
         LockTableMode::ShareRowExclusive => LockMode::SharedIntentExclusive,
         LockTableMode::Exclusive => LockMode::Exclusive,
@@ -27,7 +29,9 @@ pub fn lock_tables(lock: &Lock, store: &mut Store) -> Result<CommandTag> {
     for target in &lock.tables {
         let (_, name) = object_name(&target.name)?;
         editor.lock_table(&target.name, mode, wait).map_err(|error| match error.state() {
-            SqlState::LOCK_NOT_AVAILABLE if lock.nowait => error.reworded(format!("could not obtain lock on relation \"{name}\"")),
+            SqlState::LOCK_NOT_AVAILABLE if lock.nowait => {
+                error.reworded(format!("could not obtain lock on relation \"{name}\""))
+            }
             _ => error,
         })?;
     }
@@ -35,7 +39,12 @@ pub fn lock_tables(lock: &Lock, store: &mut Store) -> Result<CommandTag> {
 }
 
 impl Editor<'_, '_> {
-    fn lock_table(&mut self, name: &sqlparser::ast::ObjectName, mode: LockMode, wait: Wait) -> Result<()> {
+    fn lock_table(
+        &mut self,
+        name: &sqlparser::ast::ObjectName,
+        mode: LockMode,
+        wait: Wait,
+    ) -> Result<()> {
         let found = self.find_waiting(name, mode, wait)?.ok_or_else(|| self.missing(name))?;
         if found.kind() != ObjectKind::View {
             return found.expect(ObjectKind::Table);

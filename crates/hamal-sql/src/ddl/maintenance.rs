@@ -23,8 +23,14 @@ impl Editor<'_, '_> {
     }
 
     /// Storage purges deleted rows by itself, which leaves a plain VACUUM nothing to do.
-    pub fn vacuum(&mut self, targets: &[MaintenanceTarget], full: bool, analyze: bool) -> Result<()> {
-        let tables = self.lock_targets(targets, if full { LockMode::Schema } else { LockMode::Access })?;
+    pub fn vacuum(
+        &mut self,
+        targets: &[MaintenanceTarget],
+        full: bool,
+        analyze: bool,
+    ) -> Result<()> {
+        let tables =
+            self.lock_targets(targets, if full { LockMode::Schema } else { LockMode::Access })?;
         for id in tables.into_iter().filter(|_| full) {
             let table = self.store.table(id)?;
             self.rewrite(&table, Table::clone(&table), None)?;
@@ -49,7 +55,12 @@ impl Editor<'_, '_> {
         for id in tables {
             let old = self.store.table(id)?;
             let mut new = Table::clone(&old);
-            for (at, index) in old.indexes.iter().enumerate().filter(|(_, index)| only.is_none_or(|id| id == index.id)) {
+            for (at, index) in old
+                .indexes
+                .iter()
+                .enumerate()
+                .filter(|(_, index)| only.is_none_or(|id| id == index.id))
+            {
                 self.rebuild_index(&mut new, at)?;
                 self.store.txn.drop_index(old.tree(index))?;
             }
@@ -58,7 +69,11 @@ impl Editor<'_, '_> {
         Ok(())
     }
 
-    fn lock_targets(&mut self, targets: &[MaintenanceTarget], mode: LockMode) -> Result<Vec<ObjectId>> {
+    fn lock_targets(
+        &mut self,
+        targets: &[MaintenanceTarget],
+        mode: LockMode,
+    ) -> Result<Vec<ObjectId>> {
         if targets.is_empty() {
             return self.lock_all_tables(None, mode);
         }
@@ -78,8 +93,15 @@ impl Editor<'_, '_> {
     }
 
     fn lock_all_tables(&mut self, schema: Option<&str>, mode: LockMode) -> Result<Vec<ObjectId>> {
-        let is_wanted = |own: &str| self.store.session.path.can_see(own) && schema.is_none_or(|schema| schema == own);
-        let mut tables: Vec<_> = self.image().tables().filter(|table| is_wanted(&table.schema)).map(|table| table.id).collect();
+        let is_wanted = |own: &str| {
+            self.store.session.path.can_see(own) && schema.is_none_or(|schema| schema == own)
+        };
+        let mut tables: Vec<_> = self
+            .image()
+            .tables()
+            .filter(|table| is_wanted(&table.schema))
+            .map(|table| table.id)
+            .collect();
         tables.iter().try_for_each(|&id| self.lock(id, mode))?;
         tables.retain(|&id| self.image().object(id).is_some());
         Ok(tables)

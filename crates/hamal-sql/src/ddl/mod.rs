@@ -36,9 +36,15 @@ use crate::session::CommandTag;
 /// Runs a statement that `sqlparser` has parsed, or refuses it.
 pub fn run_standard(statement: &ast::Statement, store: &mut Store) -> Result<CommandTag> {
     match statement {
-        ast::Statement::CreateTable(create) => Editor::begin("CREATE TABLE", store)?.create_table(create),
-        ast::Statement::CreateIndex(create) => edit("CREATE INDEX", store, |editor| editor.create_index(create)),
-        ast::Statement::CreateView(create) => edit("CREATE VIEW", store, |editor| editor.create_view(create)),
+        ast::Statement::CreateTable(create) => {
+            Editor::begin("CREATE TABLE", store)?.create_table(create)
+        }
+        ast::Statement::CreateIndex(create) => {
+            edit("CREATE INDEX", store, |editor| editor.create_index(create))
+        }
+        ast::Statement::CreateView(create) => {
+            edit("CREATE VIEW", store, |editor| editor.create_view(create))
+        }
         ast::Statement::CreateSchema {
             schema_name,
             if_not_exists,
@@ -47,12 +53,25 @@ pub fn run_standard(statement: &ast::Statement, store: &mut Store) -> Result<Com
             options: None,
             default_collate_spec: None,
             clone: None,
-        } => edit("CREATE SCHEMA", store, |editor| editor.create_schema(schema_name, *if_not_exists)),
-        ast::Statement::Drop { object_type, if_exists, names, cascade, purge: false, temporary: false, table: None, .. } => {
+        } => {
+            edit("CREATE SCHEMA", store, |editor| editor.create_schema(schema_name, *if_not_exists))
+        }
+        ast::Statement::Drop {
+            object_type,
+            if_exists,
+            names,
+            cascade,
+            purge: false,
+            temporary: false,
+            table: None,
+            ..
+        } => {
             let (kind, tag) = drop::kind(*object_type)?;
             edit(tag, store, |editor| editor.drop(kind, names, *if_exists, *cascade))
         }
-        ast::Statement::Truncate(truncate) => edit("TRUNCATE TABLE", store, |editor| editor.truncate(truncate)),
+        ast::Statement::Truncate(truncate) => {
+            edit("TRUNCATE TABLE", store, |editor| editor.truncate(truncate))
+        }
         _ => Err(Error::unsupported(leading_keywords(statement))),
     }
 }
@@ -61,16 +80,32 @@ pub fn run_standard(statement: &ast::Statement, store: &mut Store) -> Result<Com
 pub fn run_utility(statement: &Utility, store: &mut Store) -> Result<CommandTag> {
     match statement {
         Utility::Alter(alter) => edit(alter::tag(alter.kind), store, |editor| editor.alter(alter)),
-        Utility::CreateSequence(create) => edit("CREATE SEQUENCE", store, |editor| editor.create_sequence(create)),
-        Utility::Comment(target, text) => edit("COMMENT", store, |editor| editor.comment(target, text.clone())),
-        Utility::Reindex(target) => edit("REINDEX", store, |editor| editor.reindex(target.as_ref())),
-        Utility::Vacuum { full, analyze, targets } => edit("VACUUM", store, |editor| editor.vacuum(targets, *full, *analyze)),
-        Utility::Analyze(targets) => Editor::new("ANALYZE", store).analyze(targets).map(|()| "ANALYZE".into()),
-        Utility::Control(_) | Utility::Checkpoint { .. } => Err(Error::internal("the statement is not DDL")),
+        Utility::CreateSequence(create) => {
+            edit("CREATE SEQUENCE", store, |editor| editor.create_sequence(create))
+        }
+        Utility::Comment(target, text) => {
+            edit("COMMENT", store, |editor| editor.comment(target, text.clone()))
+        }
+        Utility::Reindex(target) => {
+            edit("REINDEX", store, |editor| editor.reindex(target.as_ref()))
+        }
+        Utility::Vacuum { full, analyze, targets } => {
+            edit("VACUUM", store, |editor| editor.vacuum(targets, *full, *analyze))
+        }
+        Utility::Analyze(targets) => {
+            Editor::new("ANALYZE", store).analyze(targets).map(|()| "ANALYZE".into())
+        }
+        Utility::Control(_) | Utility::Checkpoint { .. } => {
+            Err(Error::internal("the statement is not DDL"))
+        }
     }
 }
 
-fn edit(tag: &'static str, store: &mut Store, change: impl FnOnce(&mut Editor) -> Result<()>) -> Result<CommandTag> {
+fn edit(
+    tag: &'static str,
+    store: &mut Store,
+    change: impl FnOnce(&mut Editor) -> Result<()>,
+) -> Result<CommandTag> {
     change(&mut Editor::begin(tag, store)?).map(|()| tag.into())
 }
 
@@ -80,8 +115,12 @@ fn leading_keywords(statement: &ast::Statement) -> String {
     let mut words = text.split_whitespace();
     match words.next().unwrap_or_default() {
         verb @ ("CREATE" | "ALTER" | "DROP" | "COMMENT") => {
-            let kind = words.take_while(|word| word.bytes().all(|byte| byte.is_ascii_uppercase())).take(2);
-            std::iter::once(verb).chain(kind.filter(|word| *word != "IF")).collect::<Vec<_>>().join(" ")
+            let kind =
+                words.take_while(|word| word.bytes().all(|byte| byte.is_ascii_uppercase())).take(2);
+            std::iter::once(verb)
+                .chain(kind.filter(|word| *word != "IF"))
+                .collect::<Vec<_>>()
+                .join(" ")
         }
         verb => verb.to_owned(),
     }
@@ -89,10 +128,17 @@ fn leading_keywords(statement: &ast::Statement) -> String {
 
 /// Refuses the first of these features that a statement uses.
 fn refuse_unsupported<const N: usize>(features: [(bool, &str); N]) -> Result<()> {
-    features.into_iter().find(|(used, _)| *used).map_or(Ok(()), |(_, feature)| Err(Error::unsupported(feature)))
+    features
+        .into_iter()
+        .find(|(used, _)| *used)
+        .map_or(Ok(()), |(_, feature)| Err(Error::unsupported(feature)))
 }
 
 /// Refuses the syntax of other dialects, which `sqlparser` accepts and PostgreSQL does not.
 fn refuse_foreign(found: bool, statement: &str) -> Result<()> {
-    if found { Err(SqlState::SYNTAX_ERROR.error(format!("syntax error in {statement}"))) } else { Ok(()) }
+    if found {
+        Err(SqlState::SYNTAX_ERROR.error(format!("syntax error in {statement}")))
+    } else {
+        Ok(())
+    }
 }

@@ -7,7 +7,12 @@ use crate::parse::MAX_IDENTIFIER_BYTES;
 
 impl Editor<'_, '_> {
     /// Makes up and claims a name such as `item_price_idx` for a relation that belongs to `table`.
-    pub fn claim_new_name(&mut self, table: &Table, columns: &[&str], label: &str) -> Result<String> {
+    pub fn claim_new_name(
+        &mut self,
+        table: &Table,
+        columns: &[&str],
+        label: &str,
+    ) -> Result<String> {
         let mut attempt = 0;
         loop {
             let name = compose(&table.name, columns, label, attempt);
@@ -21,9 +26,15 @@ impl Editor<'_, '_> {
     /// Makes up a name such as `item_price_check`, which no constraint in the table's schema has.
     pub fn new_constraint_name(&self, table: &Table, columns: &[&str], label: &str) -> String {
         let is_free = |name: &String| {
-            !self.image().tables().any(|other| other.schema == table.schema && other.has_constraint(name))
+            !self
+                .image()
+                .tables()
+                .any(|other| other.schema == table.schema && other.has_constraint(name))
         };
-        (0..).map(|attempt| compose(&table.name, columns, label, attempt)).find(is_free).unwrap_or_default()
+        (0..)
+            .map(|attempt| compose(&table.name, columns, label, attempt))
+            .find(is_free)
+            .unwrap_or_default()
     }
 }
 

@@ -19,9 +19,19 @@ impl Editor<'_, '_> {
     /// Stores `new` in place of `old`, which has the same columns, and copies the rows. The column at
     /// the position given by `computed` takes that expression's value on the old row, and generated
     /// columns are computed afresh. Of the constraints, only uniqueness is tested.
-    pub fn rewrite(&mut self, old: &Table, mut new: Table, computed: Option<(usize, &Expr)>) -> Result<()> {
+    pub fn rewrite(
+        &mut self,
+        old: &Table,
+        mut new: Table,
+        computed: Option<(usize, &Expr)>,
+    ) -> Result<()> {
         self.renew_heap(&mut new)?;
-        let mut bare = Table { indexes: Vec::new(), checks: Vec::new(), foreign_keys: Vec::new(), ..new.clone() };
+        let mut bare = Table {
+            indexes: Vec::new(),
+            checks: Vec::new(),
+            foreign_keys: Vec::new(),
+            ..new.clone()
+        };
         bare.columns.iter_mut().for_each(|column| column.not_null = false);
         let mut writer = TableWriter::new(&Arc::new(bare), self.store)?;
         let mut reader = TableReader::new(old, Read::Latest(RowLock::Shared));
@@ -32,7 +42,9 @@ impl Editor<'_, '_> {
                 copy.clear();
                 for (position, vector) in copy.columns.iter_mut().enumerate() {
                     match &mut computed {
-                        Some((at, value)) if *at == position => value.append_to(rows, cx, vector)?,
+                        Some((at, value)) if *at == position => {
+                            value.append_to(rows, cx, vector)?
+                        }
                         _ => vector.append(&rows.columns[position]),
                     }
                 }

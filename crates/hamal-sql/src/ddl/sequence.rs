@@ -23,9 +23,17 @@ impl Editor<'_, '_> {
     }
 
     /// Makes the sequence of a serial or identity column, and returns the default that draws on it.
-    pub fn create_column_sequence(&mut self, table: &Table, position: usize, options: &[SequenceOption]) -> Result<String> {
+    pub fn create_column_sequence(
+        &mut self,
+        table: &Table,
+        position: usize,
+        options: &[SequenceOption],
+    ) -> Result<String> {
         let column = &table.columns[position];
-        let name = match options.iter().find_map(|o| if let SequenceOption::Name(name) = o { Some(name) } else { None }) {
+        let name = match options
+            .iter()
+            .find_map(|o| if let SequenceOption::Name(name) = o { Some(name) } else { None })
+        {
             Some(name) => {
                 let (_, name) = object_name(name)?;
                 self.claim(&table.schema, name, false).map(|_| name.to_owned())?
@@ -46,7 +54,13 @@ impl Editor<'_, '_> {
         self.put(altered)
     }
 
-    fn new_sequence(&mut self, schema: String, name: String, ty: Type, options: &[SequenceOption]) -> Result<Sequence> {
+    fn new_sequence(
+        &mut self,
+        schema: String,
+        name: String,
+        ty: Type,
+        options: &[SequenceOption],
+    ) -> Result<Sequence> {
         let id = self.new_id()?;
         let mut sequence = Sequence {
             id,
@@ -65,8 +79,15 @@ impl Editor<'_, '_> {
         self.apply_options(&mut sequence, options, true).map(|()| sequence)
     }
 
-    fn apply_options(&mut self, sequence: &mut Sequence, options: &[SequenceOption], is_new: bool) -> Result<()> {
-        if (1..options.len()).any(|at| options[..at].iter().any(|other| discriminant(other) == discriminant(&options[at]))) {
+    fn apply_options(
+        &mut self,
+        sequence: &mut Sequence,
+        options: &[SequenceOption],
+        is_new: bool,
+    ) -> Result<()> {
+        if (1..options.len()).any(|at| {
+            options[..at].iter().any(|other| discriminant(other) == discriminant(&options[at]))
+        }) {
             return Err(SqlState::SYNTAX_ERROR.error("conflicting or redundant options"));
         }
         // For each of these, whether it is to be set, and then whether to a number or to its default.
@@ -80,13 +101,18 @@ impl Editor<'_, '_> {
                 SequenceOption::Min(value) => min = Some(value.as_deref().map(number).transpose()?),
                 SequenceOption::Max(value) => max = Some(value.as_deref().map(number).transpose()?),
                 SequenceOption::Start(value) => start = Some(Some(number(value)?)),
-                SequenceOption::Restart(value) => restart = Some(value.as_deref().map(number).transpose()?),
+                SequenceOption::Restart(value) => {
+                    restart = Some(value.as_deref().map(number).transpose()?)
+                }
                 SequenceOption::Cache(size) if number(size)? < 1 => {
                     return Err(invalid(format!("CACHE ({size}) must be greater than zero")));
                 }
                 SequenceOption::Cycle(cycle) => sequence.cycle = *cycle,
                 SequenceOption::OwnedBy(column) => {
-                    sequence.owner = column.as_ref().map(|column| self.owner(column, &sequence.schema)).transpose()?;
+                    sequence.owner = column
+                        .as_ref()
+                        .map(|column| self.owner(column, &sequence.schema))
+                        .transpose()?;
                 }
                 // Sessions share one counter, which is as fast as a cache and leaves fewer gaps.
                 SequenceOption::Cache(_) | SequenceOption::Name(_) => {}
@@ -108,7 +134,8 @@ impl Editor<'_, '_> {
             sequence.start = value.unwrap_or(if ascending { sequence.min } else { sequence.max });
         }
         if restart.is_some() || is_new {
-            let first = Position { value: restart.flatten().unwrap_or(sequence.start), called: false };
+            let first =
+                Position { value: restart.flatten().unwrap_or(sequence.start), called: false };
             sequence.counter = Counter::new(self.store.session.catalog.shared().new_id()?, first);
         }
         check(sequence, sequence.counter.position().value)
@@ -116,7 +143,9 @@ impl Editor<'_, '_> {
 
     /// The table and slot of the column after OWNED BY.
     fn owner(&mut self, column: &ObjectName, schema: &str) -> Result<(ObjectId, usize)> {
-        let Some((Some(column), table @ [_, ..])) = column.0.split_last().map(|(last, rest)| (last.as_ident(), rest)) else {
+        let Some((Some(column), table @ [_, ..])) =
+            column.0.split_last().map(|(last, rest)| (last.as_ident(), rest))
+        else {
             return Err(SqlState::SYNTAX_ERROR
                 .error("invalid OWNED BY option")
                 .with_hint("Specify OWNED BY table.column or OWNED BY NONE."));
@@ -137,14 +166,23 @@ fn check(sequence: &Sequence, next: i64) -> Result<()> {
         "sequence type must be smallint, integer, or bigint".to_owned()
     } else if increment == 0 {
         "INCREMENT must not be zero".to_owned()
-    } else if let Some((name, value)) = [("MAXVALUE", max), ("MINVALUE", min)].iter().find(|b| !(least..=greatest).contains(&b.1)) {
+    } else if let Some((name, value)) =
+        [("MAXVALUE", max), ("MINVALUE", min)].iter().find(|b| !(least..=greatest).contains(&b.1))
+    {
         format!("{name} ({value}) is out of range for sequence data type {ty}")
     } else if min >= max {
         format!("MINVALUE ({min}) must be less than MAXVALUE ({max})")
     } else {
-        match [("START", start), ("RESTART", next)].into_iter().find(|(_, value)| !(min..=max).contains(value)) {
-            Some((name, value)) if value < min => format!("{name} value ({value}) cannot be less than MINVALUE ({min})"),
-            Some((name, value)) => format!("{name} value ({value}) cannot be greater than MAXVALUE ({max})"),
+        match [("START", start), ("RESTART", next)]
+            .into_iter()
+            .find(|(_, value)| !(min..=max).contains(value))
+        {
+            Some((name, value)) if value < min => {
+                format!("{name} value ({value}) cannot be less than MINVALUE ({min})")
+            }
+            Some((name, value)) => {
+                format!("{name} value ({value}) cannot be greater than MAXVALUE ({max})")
+            }
             None => return Ok(()),
         }
     };

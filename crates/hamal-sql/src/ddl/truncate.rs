@@ -12,7 +12,10 @@ use crate::parse::utility::SequenceOption;
 
 impl Editor<'_, '_> {
     pub fn truncate(&mut self, truncate: &Truncate) -> Result<()> {
-        refuse_foreign(truncate.if_exists || truncate.partitions.is_some() || truncate.on_cluster.is_some(), "TRUNCATE")?;
+        refuse_foreign(
+            truncate.if_exists || truncate.partitions.is_some() || truncate.on_cluster.is_some(),
+            "TRUNCATE",
+        )?;
         let mut tables = Vec::new();
         for target in &truncate.table_names {
             let id = self.require_table(&target.name, LockMode::Schema)?.id;
@@ -24,7 +27,9 @@ impl Editor<'_, '_> {
         for id in tables {
             self.empty(&*self.store.table(id)?)?;
             if truncate.identity == Some(TruncateIdentityOption::Restart) {
-                for sequence in self.image().sequences_of(id).map(|sequence| sequence.id).collect::<Vec<_>>() {
+                for sequence in
+                    self.image().sequences_of(id).map(|sequence| sequence.id).collect::<Vec<_>>()
+                {
                     self.alter_sequence(sequence, &[SequenceOption::Restart(None)])?;
                 }
             }
@@ -35,16 +40,23 @@ impl Editor<'_, '_> {
     fn add_referring_tables(&mut self, tables: &mut Vec<ObjectId>, cascade: bool) -> Result<()> {
         let mut done = 0;
         while let Some(&parent) = tables.get(done) {
-            let outsider = self.image().references_to(parent).find(|(child, _)| !tables.contains(&child.id));
-            let Some((id, child)) = outsider.map(|(child, _)| (child.id, child.name.clone())) else {
+            let outsider =
+                self.image().references_to(parent).find(|(child, _)| !tables.contains(&child.id));
+            let Some((id, child)) = outsider.map(|(child, _)| (child.id, child.name.clone()))
+            else {
                 done += 1;
                 continue;
             };
             if !cascade {
                 return Err(SqlState::FEATURE_NOT_SUPPORTED
                     .error("cannot truncate a table referenced in a foreign key constraint")
-                    .with_detail(format!("Table \"{child}\" references \"{}\".", self.image().table(parent)?.name))
-                    .with_hint(format!("Truncate table \"{child}\" at the same time, or use TRUNCATE ... CASCADE.")));
+                    .with_detail(format!(
+                        "Table \"{child}\" references \"{}\".",
+                        self.image().table(parent)?.name
+                    ))
+                    .with_hint(format!(
+                        "Truncate table \"{child}\" at the same time, or use TRUNCATE ... CASCADE."
+                    )));
             }
             self.lock(id, LockMode::Schema)?;
             if self.image().object(id).is_some() {
@@ -59,12 +71,17 @@ impl Editor<'_, '_> {
 /// Carries out the ON COMMIT clauses of the session's temporary tables.
 pub fn before_commit(store: &mut Store) -> Result<()> {
     let own = store.session.path.temporary_schema();
-    let tables = store.image().tables().filter(|table| table.on_commit != OnCommit::PreserveRows && table.schema == own);
+    let tables = store
+        .image()
+        .tables()
+        .filter(|table| table.on_commit != OnCommit::PreserveRows && table.schema == own);
     let tables: Vec<_> = tables.cloned().collect();
     let mut editor = Editor::new("COMMIT", store);
     for table in tables.iter().filter(|table| table.on_commit == OnCommit::DeleteRows) {
         editor.store.txn.start_statement();
-        if editor.evaluate(|cx| Ok(TableReader::new(table, Read::Snapshot).next_stored(cx)?.is_some()))? {
+        if editor
+            .evaluate(|cx| Ok(TableReader::new(table, Read::Snapshot).next_stored(cx)?.is_some()))?
+        {
             editor.lock(table.id, LockMode::Schema)?;
             editor.empty(table)?;
         }

@@ -79,7 +79,9 @@ impl PlanCache {
         if self.sightings.len() == MAX_SIGHTINGS {
             self.sightings.clear();
         }
-        self.sightings.try_insert(self.hash(key), None).is_err_and(|seen| *seen.entry.get() != Some(epoch))
+        self.sightings
+            .try_insert(self.hash(key), None)
+            .is_err_and(|seen| *seen.entry.get() != Some(epoch))
     }
 
     /// Notes that the shape `key` is unfit for a shared plan.

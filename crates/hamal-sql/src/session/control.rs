@@ -59,7 +59,12 @@ impl Session {
         Ok(tag?.into())
     }
 
-    pub(super) fn change_setting(&mut self, name: &str, value: Option<&str>, local: bool) -> Result<()> {
+    pub(super) fn change_setting(
+        &mut self,
+        name: &str,
+        value: Option<&str>,
+        local: bool,
+    ) -> Result<()> {
         let (defaults, mut modes) = (self.state.default_modes(), TransactionModes::default());
         match name {
             "transaction_isolation" => {
@@ -67,7 +72,9 @@ impl Session {
                 modes.isolation = Some(level.unwrap_or(Ok(defaults.level))?);
             }
             "transaction_read_only" => {
-                modes.read_only = Some(value.map_or(Ok(defaults.read_only), |value| settings::switch(name, value))?);
+                modes.read_only = Some(
+                    value.map_or(Ok(defaults.read_only), |value| settings::switch(name, value))?,
+                );
             }
             _ => self.state.set(name, value, local)?,
         }
@@ -110,12 +117,19 @@ impl Session {
             self.change_setting("default_transaction_isolation", Some(level.name()), false)?;
         }
         let Some(read_only) = modes.read_only else { return Ok(()) };
-        self.change_setting("default_transaction_read_only", Some(&settings::on_or_off(read_only)), false)
+        self.change_setting(
+            "default_transaction_read_only",
+            Some(&settings::on_or_off(read_only)),
+            false,
+        )
     }
 
     fn set_constraints(&mut self, names: &[ObjectName], deferred: bool) -> Result<()> {
         self.state.catalog.refresh();
-        let found = names.iter().map(|name| self.deferrable_constraints(name, deferred)).collect::<Result<Vec<_>>>()?;
+        let found = names
+            .iter()
+            .map(|name| self.deferrable_constraints(name, deferred))
+            .collect::<Result<Vec<_>>>()?;
         if self.block.is_none() {
             return Ok(());
         }
@@ -130,7 +144,11 @@ impl Session {
     }
 
     /// The tables that have a constraint called `name`, in the first schema where any has.
-    fn deferrable_constraints<'n>(&self, name: &'n ObjectName, deferring: bool) -> Result<(&'n str, Vec<ObjectId>)> {
+    fn deferrable_constraints<'n>(
+        &self,
+        name: &'n ObjectName,
+        deferring: bool,
+    ) -> Result<(&'n str, Vec<ObjectId>)> {
         let (schema, name) = object_name(name)?;
         let (image, path) = (self.state.catalog.image(), &self.state.path);
         let schemas: Vec<_> = match schema {
@@ -138,9 +156,17 @@ impl Session {
             None => std::iter::once(path.temporary_schema()).chain(path.existing(image)).collect(),
         };
         for schema in schemas {
-            let tables: Vec<_> = image.tables().filter(|table| table.schema == schema && table.has_constraint(name)).collect();
-            if deferring && tables.iter().any(|table| table.constraints().any(|c| c == (name, Deferral::NotDeferrable))) {
-                return Err(SqlState::WRONG_OBJECT_TYPE.error(format!("constraint \"{name}\" is not deferrable")));
+            let tables: Vec<_> = image
+                .tables()
+                .filter(|table| table.schema == schema && table.has_constraint(name))
+                .collect();
+            if deferring
+                && tables
+                    .iter()
+                    .any(|table| table.constraints().any(|c| c == (name, Deferral::NotDeferrable)))
+            {
+                return Err(SqlState::WRONG_OBJECT_TYPE
+                    .error(format!("constraint \"{name}\" is not deferrable")));
             }
             if !tables.is_empty() {
                 return Ok((name, tables.iter().map(|table| table.id).collect()));
@@ -153,7 +179,12 @@ impl Session {
         let rows = match name {
             Some(name) => vec![vec![self.setting(name)?]],
             None => {
-                let row = |name| vec![settings::heading(name).into(), self.state.setting(name).unwrap_or_default()];
+                let row = |name| {
+                    vec![
+                        settings::heading(name).into(),
+                        self.state.setting(name).unwrap_or_default(),
+                    ]
+                };
                 settings::names().into_iter().map(row).collect()
             }
         };
@@ -176,10 +207,15 @@ fn joined(name: &str, values: &[String]) -> Result<Option<String>> {
     match (name, values) {
         (_, []) => Ok(None),
         ("search_path", _) => {
-            let quoted = values.iter().map(|name| if name.is_empty() { "\"\"".into() } else { quote_identifier(name) });
+            let quoted = values
+                .iter()
+                .map(|name| if name.is_empty() { "\"\"".into() } else { quote_identifier(name) });
             Ok(Some(quoted.collect::<Vec<_>>().join(", ")))
         }
         ("datestyle", _) | (_, [_]) => Ok(Some(values.join(", "))),
-        _ => Err(SqlState::INVALID_PARAMETER_VALUE.error(format!("SET {name} takes only one argument"))),
+        _ => {
+            Err(SqlState::INVALID_PARAMETER_VALUE
+                .error(format!("SET {name} takes only one argument")))
+        }
     }
 }

@@ -36,7 +36,10 @@ impl Options {
         }
         if !hamal_storage::Options::NAMES.contains(&&*name) {
             let error = SqlState::UNDEFINED_OBJECT.error(format!("unrecognized option \"{name}\""));
-            return Err(error.with_hint(format!("The options are {}.", Self::names().collect::<Vec<_>>().join(", "))));
+            return Err(error.with_hint(format!(
+                "The options are {}.",
+                Self::names().collect::<Vec<_>>().join(", ")
+            )));
         }
         Ok(self.storage.set(&name, value)?)
     }
@@ -81,7 +84,12 @@ impl Engine {
             None => Storage::open_in_memory(options.storage)?,
         };
         let catalog = Arc::new(Catalog::load(&storage)?);
-        let engine = Arc::new(Self { storage, catalog, defaults: Arc::new(options.defaults), sessions: 0.into() });
+        let engine = Arc::new(Self {
+            storage,
+            catalog,
+            defaults: Arc::new(options.defaults),
+            sessions: 0.into(),
+        });
         let image = Arc::clone(LocalCatalog::new(Arc::clone(&engine.catalog)).image());
         if image.objects().filter_map(|object| object.schema()).any(is_temporary) {
             Session::new(&engine).drop_schemas_where(is_temporary)?;
@@ -116,7 +124,8 @@ impl Engine {
         }
         report.problems.splice(..0, physical.problems);
         for table in image.tables() {
-            let (rows, problems) = verify_table(table, &mut Store { txn: &mut txn, session: &mut state })?;
+            let (rows, problems) =
+                verify_table(table, &mut Store { txn: &mut txn, session: &mut state })?;
             report.problems.extend(problems);
             report.tables += 1;
             report.indexes += table.indexes.len() as u64;
@@ -127,7 +136,12 @@ impl Engine {
 
     pub(super) fn new_state(&self) -> SessionState {
         let number = self.sessions.fetch_add(1, Ordering::Relaxed) + 1;
-        SessionState::new(number, self.storage.clone(), LocalCatalog::new(Arc::clone(&self.catalog)), &self.defaults)
+        SessionState::new(
+            number,
+            self.storage.clone(),
+            LocalCatalog::new(Arc::clone(&self.catalog)),
+            &self.defaults,
+        )
     }
 }
 
@@ -142,7 +156,8 @@ impl Drop for Engine {
 /// The heaps and trees that only one of the catalog and storage has.
 fn unaccounted(image: &Image, physical: &hamal_storage::CheckReport) -> Vec<String> {
     let heaps = image.tables().map(|table| (table.heap.id.0, &*table.name));
-    let trees = image.tables().flat_map(|table| &table.indexes).map(|index| (index.tree.0, &*index.name));
+    let trees =
+        image.tables().flat_map(|table| &table.indexes).map(|index| (index.tree.0, &*index.name));
     let compare = |kind: &str, known: Vec<(u32, &str)>, stored: Vec<u32>| -> Vec<String> {
         let lost = known.iter().filter(|(id, _)| !stored.contains(id));
         let stray = stored.iter().filter(|&id| !known.iter().any(|(other, _)| other == id));
@@ -150,7 +165,12 @@ fn unaccounted(image: &Image, physical: &hamal_storage::CheckReport) -> Vec<Stri
             .chain(stray.map(|id| format!("{kind} {id} belongs to nothing in the catalog")))
             .collect()
     };
-    let mut problems = compare("heap", heaps.collect(), physical.heaps.iter().map(|id| id.0).collect());
-    problems.extend(compare("tree", trees.collect(), physical.indexes.iter().map(|id| id.0).collect()));
+    let mut problems =
+        compare("heap", heaps.collect(), physical.heaps.iter().map(|id| id.0).collect());
+    problems.extend(compare(
+        "tree",
+        trees.collect(),
+        physical.indexes.iter().map(|id| id.0).collect(),
+    ));
     problems
 }

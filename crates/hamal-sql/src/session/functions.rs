@@ -28,7 +28,8 @@ impl SessionState {
     /// The relation that a string names, and the last part of that name.
     pub fn relation_named(&self, text: &str) -> Result<(&Object, String)> {
         let mut parts = split_name(text, ".").filter(|parts| parts.len() <= 3).unwrap_or_default();
-        let name = parts.pop().ok_or_else(|| SqlState::INVALID_NAME.error("invalid name syntax"))?;
+        let name =
+            parts.pop().ok_or_else(|| SqlState::INVALID_NAME.error("invalid name syntax"))?;
         let (image, schema) = (self.catalog.image(), parts.last().map(String::as_str));
         match self.path.find(image, schema, &name) {
             Some(object) => Ok((object, name)),
@@ -38,12 +39,18 @@ impl SessionState {
 
     fn sequence(&mut self, text: &str) -> Result<Arc<Sequence>> {
         let epoch = self.catalog.epoch();
-        if let Some((_, _, sequence)) = self.sequences.recent.as_ref().filter(|r| r.0 == text && r.1 == epoch) {
+        if let Some((_, _, sequence)) =
+            self.sequences.recent.as_ref().filter(|r| r.0 == text && r.1 == epoch)
+        {
             return Ok(Arc::clone(sequence));
         }
         let sequence = match self.relation_named(text)? {
             (Object::Sequence(sequence), _) => Arc::clone(sequence),
-            (_, name) => return Err(SqlState::WRONG_OBJECT_TYPE.error(format!("\"{name}\" is not a sequence"))),
+            (_, name) => {
+                return Err(
+                    SqlState::WRONG_OBJECT_TYPE.error(format!("\"{name}\" is not a sequence"))
+                );
+            }
         };
         self.sequences.recent = Some((text.to_owned(), epoch, Arc::clone(&sequence)));
         Ok(sequence)
@@ -66,7 +73,9 @@ impl Context for Store<'_> {
             return Err(SqlState::QUERY_CANCELED.error("canceling statement due to user request"));
         }
         if self.session.statement.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-            return Err(SqlState::QUERY_CANCELED.error("canceling statement due to statement timeout"));
+            return Err(
+                SqlState::QUERY_CANCELED.error("canceling statement due to statement timeout")
+            );
         }
         Ok(())
     }
@@ -83,7 +92,10 @@ impl Context for Store<'_> {
     fn current_value(&mut self, sequence: &str) -> Result<i64> {
         let sequence = self.session.sequence(sequence)?;
         self.session.sequences.current.get(&sequence.id).copied().ok_or_else(|| {
-            let message = format!("currval of sequence \"{}\" is not yet defined in this session", sequence.name);
+            let message = format!(
+                "currval of sequence \"{}\" is not yet defined in this session",
+                sequence.name
+            );
             SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE.error(message)
         })
     }
@@ -102,14 +114,19 @@ impl Context for Store<'_> {
         let memory = &self.session.sequences;
         let last = memory.last_used.filter(|&id| self.image().object(id).is_some());
         last.and_then(|id| memory.current.get(&id).copied()).ok_or_else(|| {
-            SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE.error("lastval is not yet defined in this session")
+            SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE
+                .error("lastval is not yet defined in this session")
         })
     }
 
     fn serial_sequence(&mut self, table: &str, column: &str) -> Result<Option<String>> {
-        let (Object::Table(table), _) = self.session.relation_named(table)? else { return Ok(None) };
+        let (Object::Table(table), _) = self.session.relation_named(table)? else {
+            return Ok(None);
+        };
         let slot = table.columns[table.require_column(column)?].slot;
-        let qualified = |s: &Arc<Sequence>| format!("{}.{}", quote_identifier(&s.schema), quote_identifier(&s.name));
+        let qualified = |s: &Arc<Sequence>| {
+            format!("{}.{}", quote_identifier(&s.schema), quote_identifier(&s.name))
+        };
         Ok(self.image().column_sequence(table.id, slot).map(qualified))
     }
 
@@ -117,13 +134,19 @@ impl Context for Store<'_> {
         let (object, name) = self.session.relation_named(relation)?;
         let is_wanted = |place: usize| Some(place as i64 + 1) == column;
         Ok(match (object, column) {
-            (Object::Table(table), None) => match table.indexes.iter().find(|index| index.name == name) {
-                Some(index) => index.comment.clone(),
-                None => table.comment.clone(),
-            },
-            (Object::Table(table), _) => table.columns.iter().find(|c| is_wanted(c.slot)).and_then(|c| c.comment.clone()),
+            (Object::Table(table), None) => {
+                match table.indexes.iter().find(|index| index.name == name) {
+                    Some(index) => index.comment.clone(),
+                    None => table.comment.clone(),
+                }
+            }
+            (Object::Table(table), _) => {
+                table.columns.iter().find(|c| is_wanted(c.slot)).and_then(|c| c.comment.clone())
+            }
             (Object::View(view), None) => view.comment.clone(),
-            (Object::View(view), _) => view.column_comments.iter().find(|c| is_wanted(c.0)).map(|c| c.1.clone()),
+            (Object::View(view), _) => {
+                view.column_comments.iter().find(|c| is_wanted(c.0)).map(|c| c.1.clone())
+            }
             (Object::Sequence(sequence), None) => sequence.comment.clone(),
             _ => None,
         })

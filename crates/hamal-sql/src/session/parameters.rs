@@ -29,7 +29,13 @@ pub(super) struct Parameters {
 impl Parameters {
     pub fn new(declared: &[Type]) -> Self {
         let fixed = declared.iter().map(|ty| !ty.is_unknown()).collect();
-        Self { values: Vec::new(), types: Vec::new(), declared: declared.to_vec(), fixed, hidden: false }
+        Self {
+            values: Vec::new(),
+            types: Vec::new(),
+            declared: declared.to_vec(),
+            fixed,
+            hidden: false,
+        }
     }
 
     /// Follows a new plan.
@@ -55,7 +61,12 @@ impl Parameters {
     #[inline]
     pub fn adapt(&mut self, forget: bool) -> bool {
         let mut changed = false;
-        for (at, value) in self.values.iter().enumerate().filter(|&(at, value)| !self.fixed[at] && !value.is_null()) {
+        for (at, value) in self
+            .values
+            .iter()
+            .enumerate()
+            .filter(|&(at, value)| !self.fixed[at] && !value.is_null())
+        {
             let declared = &mut self.declared[at];
             let wanted = match declared.is_unknown() {
                 true if fits(value, self.types[at]) => continue,
@@ -70,7 +81,11 @@ impl Parameters {
 
     /// Drops the declarations that values called for.
     pub fn forget(&mut self) {
-        self.declared.iter_mut().zip(&self.fixed).filter(|(_, fixed)| !**fixed).for_each(|(ty, _)| *ty = Type::UNKNOWN);
+        self.declared
+            .iter_mut()
+            .zip(&self.fixed)
+            .filter(|(_, fixed)| !**fixed)
+            .for_each(|(ty, _)| *ty = Type::UNKNOWN);
     }
 
     /// Replaces `out` with the values in the plan's types, reusing its buffers.
@@ -79,7 +94,9 @@ impl Parameters {
         out.resize(self.values.len(), Value::Null);
         for ((value, &ty), out) in self.values.iter().zip(&self.types).zip(out) {
             match (value, out) {
-                (Value::Text(text), Value::Text(out)) if ty.is_string() => check_text(text).map(|()| out.clone_from(text))?,
+                (Value::Text(text), Value::Text(out)) if ty.is_string() => {
+                    check_text(text).map(|()| out.clone_from(text))?
+                }
                 (Value::Bytea(bytes), Value::Bytea(out)) if ty == Type::BYTEA => {
                     check_size(bytes.len()).map(|()| out.clone_from(bytes))?;
                 }
@@ -119,13 +136,17 @@ fn fits(value: &Value, ty: Type) -> bool {
 fn convert(value: &Value, ty: Type, clock: &Clock) -> Result<Value> {
     match (value, value.as_i64()) {
         (Value::Null, _) => Ok(Value::Null),
-        (_, Some(number)) if ty.is_integer() && fits(value, ty) => Ok(Value::from_count(ty.kind(), number)),
+        (_, Some(number)) if ty.is_integer() && fits(value, ty) => {
+            Ok(Value::from_count(ty.kind(), number))
+        }
         // Nothing says that the caller's JSON is valid or normalised.
         (Value::Text(text) | Value::Json(text) | Value::Jsonb(text), _) => {
             check_text(text)?;
             Value::parse(text, ty, clock)
         }
-        (Value::Bytea(bytes), _) => check_size(bytes.len()).and_then(|()| assign_value(value, ty, clock)),
+        (Value::Bytea(bytes), _) => {
+            check_size(bytes.len()).and_then(|()| assign_value(value, ty, clock))
+        }
         (Value::Array(array), _) if ty.is_array() => {
             let items = array.items.iter().map(|item| convert(item, ty.element(), clock));
             Ok(Array::new(ty.element(), items.collect::<Result<_>>()?).into())
@@ -139,7 +160,8 @@ fn convert(value: &Value, ty: Type, clock: &Clock) -> Result<Value> {
 fn check_text(text: &str) -> Result<()> {
     check_size(text.len())?;
     match memchr::memchr(0, text.as_bytes()) {
-        Some(_) => Err(SqlState::CHARACTER_NOT_IN_REPERTOIRE.error("invalid byte sequence for encoding \"UTF8\": 0x00")),
+        Some(_) => Err(SqlState::CHARACTER_NOT_IN_REPERTOIRE
+            .error("invalid byte sequence for encoding \"UTF8\": 0x00")),
         None => Ok(()),
     }
 }

@@ -25,10 +25,14 @@ pub struct Planned {
 
 impl Planned {
     /// Makes a plan against the session's catalog as it is, without locks.
-    pub fn new(state: &SessionState, plan: impl FnOnce(&Environment) -> Result<Program>) -> Result<Self> {
+    pub fn new(
+        state: &SessionState,
+        plan: impl FnOnce(&Environment) -> Result<Program>,
+    ) -> Result<Self> {
         let lookups = state.lookups();
         let program = plan(&state.environment(&lookups))?;
-        let mut locks: Vec<_> = lookups.used().into_iter().map(|id| (id, LockMode::Access)).collect();
+        let mut locks: Vec<_> =
+            lookups.used().into_iter().map(|id| (id, LockMode::Access)).collect();
         if program.writes {
             for step in steps(&program) {
                 if let Node::Write(write) = &step.node {
@@ -37,7 +41,8 @@ impl Planned {
                 }
             }
         }
-        let mut unknown: Vec<_> = program.tables.iter().filter(|table| !table.activity.is_fresh()).cloned().collect();
+        let mut unknown: Vec<_> =
+            program.tables.iter().filter(|table| !table.activity.is_fresh()).cloned().collect();
         if !unknown.is_empty() && is_obvious(&program) {
             unknown.clear();
         }
@@ -68,7 +73,11 @@ impl Planned {
 
     /// Takes the plan's locks, and makes it anew with `plan` if it is out of date. Returns whether so.
     #[inline]
-    pub fn make_ready(&mut self, store: &mut Store, plan: impl Fn(&Environment) -> Result<Program>) -> Result<bool> {
+    pub fn make_ready(
+        &mut self,
+        store: &mut Store,
+        plan: impl Fn(&Environment) -> Result<Program>,
+    ) -> Result<bool> {
         if self.is_current(store.session) {
             self.lock(store)?;
             if self.is_current(store.session) && self.unknown.is_empty() {
@@ -89,7 +98,11 @@ impl Planned {
 
     /// A plan made under all the locks that it needs is right, whatever else changes meanwhile.
     #[cold]
-    fn renew(&mut self, store: &mut Store, plan: &dyn Fn(&Environment) -> Result<Program>) -> Result<()> {
+    fn renew(
+        &mut self,
+        store: &mut Store,
+        plan: &dyn Fn(&Environment) -> Result<Program>,
+    ) -> Result<()> {
         store.session.catalog.refresh();
         let mut held = Vec::new();
         loop {
@@ -104,7 +117,9 @@ impl Planned {
         }
         if !self.unknown.is_empty() {
             // The tables as the catalog has them: those of the plan may be a view's picture of them.
-            for table in std::mem::take(&mut self.unknown).iter().filter(|table| !table.activity.is_fresh()) {
+            for table in
+                std::mem::take(&mut self.unknown).iter().filter(|table| !table.activity.is_fresh())
+            {
                 analyze(&*store.table(table.id)?, store)?;
             }
             *self = Self { unknown: Vec::new(), ..Self::new(store.session, plan)? };
@@ -121,7 +136,8 @@ pub(super) fn steps(program: &Program) -> impl Iterator<Item = &Plan> {
 
 /// Every scan of a program.
 pub fn scans(program: &Program) -> impl Iterator<Item = &Scan> {
-    steps(program).filter_map(|step| if let Node::Scan(scan) = &step.node { Some(&**scan) } else { None })
+    steps(program)
+        .filter_map(|step| if let Node::Scan(scan) = &step.node { Some(&**scan) } else { None })
 }
 
 /// Whether statistics could not improve on a plan: it reads nothing, or one row by a unique key, or
@@ -133,7 +149,8 @@ fn is_obvious(program: &Program) -> bool {
         (Some(scan), None) => match &scan.access {
             Access::Index(access) => {
                 let index = &scan.table.indexes[access.index];
-                index.unique && matches!(&access.ranges[..], [range] if range.equal.len() == index.keys.len())
+                index.unique
+                    && matches!(&access.ranges[..], [range] if range.equal.len() == index.keys.len())
             }
             _ => scan.table.indexes.is_empty(),
         },
@@ -143,12 +160,18 @@ fn is_obvious(program: &Program) -> bool {
 
 /// Adds the locks for writing `table`: on itself, on the tables that its foreign keys reach, and so
 /// on from each that a referential action may change.
-fn lock_for_writing(table: &Arc<Table>, only_inserts: bool, image: &Image, locks: &mut Vec<(ObjectId, LockMode)>) {
-    let mut add = |id: ObjectId, mode: LockMode| match locks.iter_mut().find(|(locked, _)| *locked == id) {
-        Some((_, held)) if mode == LockMode::IntentExclusive => *held = mode,
-        Some(_) => {}
-        None => locks.push((id, mode)),
-    };
+fn lock_for_writing(
+    table: &Arc<Table>,
+    only_inserts: bool,
+    image: &Image,
+    locks: &mut Vec<(ObjectId, LockMode)>,
+) {
+    let mut add =
+        |id: ObjectId, mode: LockMode| match locks.iter_mut().find(|(locked, _)| *locked == id) {
+            Some((_, held)) if mode == LockMode::IntentExclusive => *held = mode,
+            Some(_) => {}
+            None => locks.push((id, mode)),
+        };
     let (mut written, mut done) = (vec![table], 0);
     while let Some(&table) = written.get(done) {
         done += 1;
@@ -156,8 +179,12 @@ fn lock_for_writing(table: &Arc<Table>, only_inserts: bool, image: &Image, locks
         table.foreign_keys.iter().for_each(|key| add(key.parent, LockMode::Access));
         for (child, key) in image.references_to(table.id).filter(|_| !only_inserts) {
             add(child.id, LockMode::Access);
-            let only_tests = |action| matches!(action, ReferentialAction::NoAction | ReferentialAction::Restrict);
-            if !(only_tests(key.on_delete) && only_tests(key.on_update) || written.iter().any(|t| t.id == child.id)) {
+            let only_tests = |action| {
+                matches!(action, ReferentialAction::NoAction | ReferentialAction::Restrict)
+            };
+            if !(only_tests(key.on_delete) && only_tests(key.on_update)
+                || written.iter().any(|t| t.id == child.id))
+            {
                 written.push(child);
             }
         }

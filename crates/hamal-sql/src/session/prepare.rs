@@ -35,7 +35,11 @@ impl Session {
     /// If it `has_parameters` whose types its text does not settle, the result is `None`, and the
     /// caller can try again with those of its values.
     #[inline]
-    pub fn prepare_once(&mut self, sql: &str, has_parameters: bool) -> Result<Option<Box<Prepared>>> {
+    pub fn prepare_once(
+        &mut self,
+        sql: &str,
+        has_parameters: bool,
+    ) -> Result<Option<Box<Prepared>>> {
         if let Some(prepared) = self.cached(sql) {
             return Ok(Some(prepared));
         }
@@ -46,7 +50,11 @@ impl Session {
                 session.cache.shape = shape;
                 return prepared.map(Some);
             }
-            let untyped = [SqlState::AMBIGUOUS_FUNCTION, SqlState::AMBIGUOUS_PARAMETER, SqlState::INDETERMINATE_DATATYPE];
+            let untyped = [
+                SqlState::AMBIGUOUS_FUNCTION,
+                SqlState::AMBIGUOUS_PARAMETER,
+                SqlState::INDETERMINATE_DATATYPE,
+            ];
             match session.compile_and_admit(sql) {
                 Err(error) if untyped.contains(&error.state()) => Ok(None),
                 outcome => outcome.map(Some),
@@ -95,12 +103,18 @@ impl Session {
         let plan = |statement: &ast::Statement, session: &mut Self| {
             session.check_not_failed()?;
             session.state.catalog.refresh();
-            Planned::new(&session.state, |environment| plan_statement(statement, environment, declared))
+            Planned::new(&session.state, |environment| {
+                plan_statement(statement, environment, declared)
+            })
         };
         let body = match parse_one(sql)? {
             None => Body::Empty,
-            Some(Statement::Standard(statement)) if has_plan(&statement) => Body::Plan(plan(&statement, self)?),
-            Some(Statement::Explain(explain)) => Body::Explain(plan(&explain.statement, self)?, explain),
+            Some(Statement::Standard(statement)) if has_plan(&statement) => {
+                Body::Plan(plan(&statement, self)?)
+            }
+            Some(Statement::Explain(explain)) => {
+                Body::Explain(plan(&explain.statement, self)?, explain)
+            }
             Some(statement) => Body::Utility(statement),
         };
         Ok(Prepared::new(sql, body, declared))

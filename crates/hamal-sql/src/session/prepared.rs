@@ -5,10 +5,10 @@ use hamal_storage::{Suspended, Transaction};
 use super::parameters::Parameters;
 use super::state::StatementClock;
 use super::{Column, CommandTag, Planned};
+use crate::access::Store;
 use crate::bind::Environment;
 use crate::error::{Error, Result, SqlState};
 use crate::exec::{Context, Limits, RunState, Spool, SpoolCursor};
-use crate::access::Store;
 use crate::optimize::plan_statement;
 use crate::parse::{Explain, Statement, parse};
 use crate::plan::Program;
@@ -71,7 +71,11 @@ pub(super) struct Buffer {
 
 impl Buffer {
     pub fn new(types: &[Type], limits: &Limits) -> Box<Self> {
-        Box::new(Self { rows: Spool::new(types), cursor: SpoolCursor::default(), budget: RunState::new(limits) })
+        Box::new(Self {
+            rows: Spool::new(types),
+            cursor: SpoolCursor::default(),
+            budget: RunState::new(limits),
+        })
     }
 
     pub fn push(&mut self, batch: &Batch, store: &mut Store) -> Result<()> {
@@ -151,7 +155,9 @@ impl Prepared {
             Body::Empty => None,
             Body::Plan(planned) => {
                 let columns = planned.program().columns.as_ref();
-                columns.map(|columns| columns.iter().map(|output| column(&output.name, output.ty)).collect())
+                columns.map(|columns| {
+                    columns.iter().map(|output| column(&output.name, output.ty)).collect()
+                })
             }
             Body::Explain(..) => Some(vec![column("QUERY PLAN", Type::TEXT)]),
             Body::Utility(statement) => super::utility::columns(statement),
@@ -186,7 +192,11 @@ pub(super) fn parse_one(text: &str) -> Result<Option<Statement>> {
 }
 
 /// Plans the text of a query, a write or an EXPLAIN again. Syntax trees are large, so none is kept.
-pub(super) fn plan_again(text: &str, declared: &[Type], environment: &Environment) -> Result<Program> {
+pub(super) fn plan_again(
+    text: &str,
+    declared: &[Type],
+    environment: &Environment,
+) -> Result<Program> {
     match parse_one(text)? {
         Some(Statement::Standard(statement) | Statement::Explain(Explain { statement, .. })) => {
             plan_statement(&statement, environment, declared)

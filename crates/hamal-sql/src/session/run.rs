@@ -25,7 +25,9 @@ impl Session {
         self.state.begin_statement();
         let outcome = self.attempt(|session| match &prepared.body {
             Body::Empty => Ok(()),
-            Body::Plan(planned) if planned.program().writes => session.run_statement(true, |store| prepared.write(store)),
+            Body::Plan(planned) if planned.program().writes => {
+                session.run_statement(true, |store| prepared.write(store))
+            }
             Body::Plan(_) => session.start_query(prepared),
             Body::Explain(planned, explain) => {
                 let writes = explain.analyze && planned.program().writes;
@@ -40,7 +42,8 @@ impl Session {
         if outcome.is_err() {
             self.close(prepared);
             prepared.finish_executor();
-        } else if prepared.columns.is_some() && prepared.zone.name() != self.state.clock.zone.name() {
+        } else if prepared.columns.is_some() && prepared.zone.name() != self.state.clock.zone.name()
+        {
             prepared.zone.clone_from(&self.state.clock.zone);
         }
         outcome
@@ -51,7 +54,9 @@ impl Session {
     pub fn fetch(&mut self, prepared: &mut Prepared) -> Result<usize> {
         let outcome = match (&mut prepared.run, &mut prepared.body) {
             (Run::Buffered(buffer), _) => buffer.read(&mut prepared.batch),
-            (Run::Streaming(stream), Body::Plan(planned)) => self.advance(stream, &mut planned.executor),
+            (Run::Streaming(stream), Body::Plan(planned)) => {
+                self.advance(stream, &mut planned.executor)
+            }
             _ => return Ok(0),
         };
         if !matches!(outcome, Ok(true)) {
@@ -71,7 +76,9 @@ impl Session {
         if matches!(prepared.run, Run::Idle) {
             return;
         }
-        let Run::Streaming(stream) = std::mem::replace(&mut prepared.run, Run::Idle) else { return };
+        let Run::Streaming(stream) = std::mem::replace(&mut prepared.run, Run::Idle) else {
+            return;
+        };
         prepared.finish_executor();
         self.state.open_queries.retain(|query| query.number != stream.clock.number);
         if let StreamSource::Own(mut reader) = stream.source {
@@ -88,7 +95,8 @@ impl Session {
             prepared.make_ready(&mut self.store())?;
             StreamSource::Block(Some(self.txn.suspend_statement()))
         } else {
-            let mut reader = self.readers.pop().unwrap_or_else(|| Box::new(self.state.new_transaction()));
+            let mut reader =
+                self.readers.pop().unwrap_or_else(|| Box::new(self.state.new_transaction()));
             self.state.clock.now = self.state.statement.start;
             self.state.configure(&mut reader);
             reader.begin(Isolation::Snapshot);
@@ -98,7 +106,11 @@ impl Session {
         };
         let (planned, clock) = (prepared.plan_mut()?, self.state.statement);
         let in_block = self.block.is_some();
-        self.state.open_queries.push(OpenQuery { number: clock.number, in_block, locks: Arc::clone(&planned.locks) });
+        self.state.open_queries.push(OpenQuery {
+            number: clock.number,
+            in_block,
+            locks: Arc::clone(&planned.locks),
+        });
         prepared.run = Run::Streaming(Stream { source, clock, now: self.state.clock.now });
         prepared.tag = CommandTag { command: "SELECT", rows: Some(0) };
         Ok(())
@@ -108,7 +120,8 @@ impl Session {
     #[inline]
     fn advance(&mut self, stream: &mut Stream, executor: &mut Executor) -> Result<bool> {
         if !self.state.open_queries.iter().any(|query| query.number == stream.clock.number) {
-            return Err(SqlState::INVALID_CURSOR_STATE.error("the transaction that this query began in has ended"));
+            return Err(SqlState::INVALID_CURSOR_STATE
+                .error("the transaction that this query began in has ended"));
         }
         let state = &mut self.state;
         let latest = (state.statement, state.clock.now, state.isolation);
@@ -121,7 +134,9 @@ impl Session {
             StreamSource::Block(suspended) => self.attempt(|session| {
                 session.check_not_failed()?;
                 session.state.configure(&mut session.txn);
-                session.txn.resume_statement(suspended.take().ok_or_else(|| Error::internal("a query was lost"))?);
+                session.txn.resume_statement(
+                    suspended.take().ok_or_else(|| Error::internal("a query was lost"))?,
+                );
                 let more = executor.next(&mut session.store());
                 *suspended = Some(session.txn.suspend_statement());
                 more
@@ -149,13 +164,21 @@ impl Prepared {
             if !first && !adapted {
                 break;
             }
-            let Self { body: Body::Plan(planned) | Body::Explain(planned, _), text, parameters, .. } = self else {
+            let Self {
+                body: Body::Plan(planned) | Body::Explain(planned, _),
+                text,
+                parameters,
+                ..
+            } = self
+            else {
                 break;
             };
             if adapted {
                 planned.expire();
             }
-            match planned.make_ready(store, |environment| plan_again(text, &parameters.declared, environment)) {
+            match planned.make_ready(store, |environment| {
+                plan_again(text, &parameters.declared, environment)
+            }) {
                 Ok(true) => self.describe(),
                 Ok(false) => break,
                 Err(error) => {
@@ -167,7 +190,10 @@ impl Prepared {
                 }
             }
         }
-        let Self { body: Body::Plan(planned) | Body::Explain(planned, _), parameters, .. } = self else { return Ok(()) };
+        let Self { body: Body::Plan(planned) | Body::Explain(planned, _), parameters, .. } = self
+        else {
+            return Ok(());
+        };
         parameters.convert(&store.session.clock, planned.executor.parameters_mut())?;
         planned.executor.start(&store.session.limits);
         Ok(())
@@ -177,7 +203,11 @@ impl Prepared {
     #[inline]
     fn write(&mut self, store: &mut Store) -> Result<()> {
         let command = self.plan_mut()?.program().command;
-        store.session.check_writable(if command == Command::Select { "SELECT FOR UPDATE" } else { verb(command) })?;
+        store.session.check_writable(if command == Command::Select {
+            "SELECT FOR UPDATE"
+        } else {
+            verb(command)
+        })?;
         self.make_ready(store)?;
         let types = self.columns.is_some().then(|| self.types().collect::<Vec<_>>());
         let mut buffer = types.map(|types| Buffer::new(&types, &store.session.limits));
@@ -212,7 +242,8 @@ impl Prepared {
             let began = Instant::now();
             executor.start(&store.session.limits);
             while executor.next(store)? {}
-            lines = explain::render(&program, options, Some((executor.statistics(), began.elapsed())))?;
+            lines =
+                explain::render(&program, options, Some((executor.statistics(), began.elapsed())))?;
         }
         self.tag = "EXPLAIN".into();
         self.give_text(lines.into_iter().map(|line| vec![line]).collect(), store)
@@ -223,7 +254,11 @@ impl Prepared {
         let types = vec![Type::TEXT; first.len()];
         let mut batch = Batch { rows: rows.len(), ..Batch::new(&types) };
         for row in &rows {
-            batch.columns.iter_mut().zip(row).for_each(|(vector, text)| vector.push_bytes(text.as_bytes()));
+            batch
+                .columns
+                .iter_mut()
+                .zip(row)
+                .for_each(|(vector, text)| vector.push_bytes(text.as_bytes()));
         }
         let mut buffer = Buffer::new(&types, &store.session.limits);
         buffer.push(&batch, store)?;

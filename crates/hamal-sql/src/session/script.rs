@@ -8,7 +8,9 @@ pub fn statements(script: &str) -> impl Iterator<Item = (usize, &str)> {
     let ends = |kind, text| kind == Kind::Punctuation && text == ";";
     std::iter::from_fn(move || {
         let start = lexemes.find(|lexeme| !ends(lexeme.kind, lexeme.text))?.start;
-        let end = lexemes.find(|lexeme| ends(lexeme.kind, lexeme.text)).map_or(script.len(), |end| end.start + 1);
+        let end = lexemes
+            .find(|lexeme| ends(lexeme.kind, lexeme.text))
+            .map_or(script.len(), |end| end.start + 1);
         Some((start, &script[start..end]))
     })
 }
@@ -18,7 +20,8 @@ pub(super) fn split_name(text: &str, separator: &str) -> Option<Vec<String>> {
     let mut parts = Vec::new();
     let mut rest = text.trim();
     while !rest.is_empty() {
-        let length = match Lexer::new(rest).next().filter(|lexeme| lexeme.kind == Kind::QuotedWord) {
+        let length = match Lexer::new(rest).next().filter(|lexeme| lexeme.kind == Kind::QuotedWord)
+        {
             Some(quoted) => {
                 parts.push(quoted.text[1..quoted.text.len() - 1].replace("\"\"", "\""));
                 quoted.start + quoted.text.len()
@@ -31,7 +34,8 @@ pub(super) fn split_name(text: &str, separator: &str) -> Option<Vec<String>> {
         };
         rest = rest[length..].trim_start();
         if !rest.is_empty() {
-            rest = Some(rest.strip_prefix(separator)?.trim_start()).filter(|rest| !rest.is_empty())?;
+            rest =
+                Some(rest.strip_prefix(separator)?.trim_start()).filter(|rest| !rest.is_empty())?;
         }
     }
     Some(parts)

@@ -24,7 +24,8 @@ pub const OPEN_OPTIONS: &[&str] = &[
 ];
 
 /// The other settings that can be changed.
-const SESSION_ONLY: &[&str] = &["application_name", "client_min_messages", "transaction_isolation", "transaction_read_only"];
+const SESSION_ONLY: &[&str] =
+    &["application_name", "client_min_messages", "transaction_isolation", "transaction_read_only"];
 
 /// Settings that clients and dumps send, with their defaults and the other values that mean the same
 /// here. Any further value is refused.
@@ -57,11 +58,22 @@ const FACTS: &[(&str, &str)] = &[
     ("server_version_num", "150000"),
 ];
 
-const MILLISECONDS: &[(&str, f64)] =
-    &[("d", 86_400_000.0), ("h", 3_600_000.0), ("min", 60_000.0), ("s", 1000.0), ("ms", 1.0), ("us", 0.001)];
+const MILLISECONDS: &[(&str, f64)] = &[
+    ("d", 86_400_000.0),
+    ("h", 3_600_000.0),
+    ("min", 60_000.0),
+    ("s", 1000.0),
+    ("ms", 1.0),
+    ("us", 0.001),
+];
 
-const KILOBYTES: &[(&str, f64)] =
-    &[("TB", 1_073_741_824.0), ("GB", 1_048_576.0), ("MB", 1024.0), ("kB", 1.0), ("B", 1.0 / 1024.0)];
+const KILOBYTES: &[(&str, f64)] = &[
+    ("TB", 1_073_741_824.0),
+    ("GB", 1_048_576.0),
+    ("MB", 1024.0),
+    ("kB", 1.0),
+    ("B", 1.0 / 1024.0),
+];
 
 /// The value of every setting.
 #[derive(Clone, Debug)]
@@ -82,7 +94,11 @@ pub struct Values {
 
 impl Default for Values {
     fn default() -> Self {
-        let texts = [("application_name", ""), ("client_min_messages", "notice"), ("search_path", "\"$user\", public")];
+        let texts = [
+            ("application_name", ""),
+            ("client_min_messages", "notice"),
+            ("search_path", "\"$user\", public"),
+        ];
         Self {
             isolation: IsolationLevel::Serializable,
             read_only: false,
@@ -106,14 +122,21 @@ impl Values {
             "default_transaction_isolation" => self.isolation = isolation_level(name, value)?,
             "default_transaction_read_only" => self.read_only = switch(name, value)?,
             "lock_timeout" => self.lock_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?),
-            "statement_timeout" => self.statement_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?),
+            "statement_timeout" => {
+                self.statement_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?)
+            }
             "synchronous_commit" => {
                 // These levels differ from `on` only where there are replicas.
-                let local = ["local", "remote_write", "remote_apply"].contains(&&*value.to_ascii_lowercase());
-                self.synchronous_commit = local || switch(name, value).map_err(|_| invalid(name, value))?;
+                let local = ["local", "remote_write", "remote_apply"]
+                    .contains(&&*value.to_ascii_lowercase());
+                self.synchronous_commit =
+                    local || switch(name, value).map_err(|_| invalid(name, value))?;
             }
             "timezone" => self.zone = time_zone(value).ok_or_else(|| invalid("TimeZone", value))?,
-            "work_mem" => self.work_mem = (quantity(name, value, KILOBYTES, 64)? as usize).saturating_mul(1024),
+            "work_mem" => {
+                self.work_mem =
+                    (quantity(name, value, KILOBYTES, 64)? as usize).saturating_mul(1024)
+            }
             _ => return self.set_text(name, value),
         }
         Ok(())
@@ -122,7 +145,9 @@ impl Values {
     fn set_text(&mut self, name: &str, value: &str) -> Result<()> {
         let folded = value.to_ascii_lowercase();
         match name {
-            "search_path" => self.schemas = split_name(value, ",").ok_or_else(|| invalid(name, value))?,
+            "search_path" => {
+                self.schemas = split_name(value, ",").ok_or_else(|| invalid(name, value))?
+            }
             "client_min_messages" => {
                 self.least_severity = match folded.trim_end_matches(['1', '2', '3', '4', '5']) {
                     "debug" | "log" | "info" | "notice" => Some(Severity::Notice),
@@ -133,11 +158,16 @@ impl Values {
             }
             _ if name == "application_name" || name.contains('.') => {}
             _ => {
-                let Some((_, default, others)) = SETTLED.iter().find(|settled| settled.0 == name) else {
+                let Some((_, default, others)) = SETTLED.iter().find(|settled| settled.0 == name)
+                else {
                     return Err(unchangeable(name));
                 };
                 let same = default.eq_ignore_ascii_case(value) || others.contains(&&*folded);
-                return if same { Ok(()) } else { Err(Error::unsupported(format_args!("{name} = '{value}'"))) };
+                return if same {
+                    Ok(())
+                } else {
+                    Err(Error::unsupported(format_args!("{name} = '{value}'")))
+                };
             }
         }
         self.texts.insert(name.into(), value.into());
@@ -146,7 +176,9 @@ impl Values {
 
     /// The value of the setting `name`, which is in lower case.
     pub fn get(&self, name: &str) -> Option<String> {
-        let timeout = |timeout: Option<Duration>| with_unit(timeout.unwrap_or_default().as_millis() as u64, MILLISECONDS);
+        let timeout = |timeout: Option<Duration>| {
+            with_unit(timeout.unwrap_or_default().as_millis() as u64, MILLISECONDS)
+        };
         Some(match name {
             "default_transaction_isolation" => self.isolation.name().into(),
             "default_transaction_read_only" => on_or_off(self.read_only),
@@ -156,8 +188,14 @@ impl Values {
             "timezone" => self.zone.name().into(),
             "work_mem" => with_unit(self.work_mem as u64 / 1024, KILOBYTES),
             _ => {
-                let mut fixed = SETTLED.iter().map(|&(name, value, _)| (name, value)).chain(FACTS.iter().copied());
-                self.texts.get(name).cloned().or_else(|| Some(fixed.find(|fact| fact.0 == name)?.1.into()))?
+                let mut fixed = SETTLED
+                    .iter()
+                    .map(|&(name, value, _)| (name, value))
+                    .chain(FACTS.iter().copied());
+                self.texts
+                    .get(name)
+                    .cloned()
+                    .or_else(|| Some(fixed.find(|fact| fact.0 == name)?.1.into()))?
             }
         })
     }
@@ -211,19 +249,28 @@ impl Settings {
 /// The name of every setting but the custom ones, in order.
 pub fn names() -> Vec<&'static str> {
     let fixed = SETTLED.iter().map(|settled| &settled.0).chain(FACTS.iter().map(|fact| &fact.0));
-    let mut names: Vec<_> =
-        OPEN_OPTIONS.iter().chain(SESSION_ONLY).chain(fixed).chain(hamal_storage::Options::NAMES).copied().collect();
+    let mut names: Vec<_> = OPEN_OPTIONS
+        .iter()
+        .chain(SESSION_ONLY)
+        .chain(fixed)
+        .chain(hamal_storage::Options::NAMES)
+        .copied()
+        .collect();
     names.sort_unstable();
     names
 }
 
 /// A setting's name as PostgreSQL spells it.
 pub fn heading(name: &str) -> &str {
-    ["DateStyle", "IntervalStyle", "TimeZone"].into_iter().find(|mixed| mixed.eq_ignore_ascii_case(name)).unwrap_or(name)
+    ["DateStyle", "IntervalStyle", "TimeZone"]
+        .into_iter()
+        .find(|mixed| mixed.eq_ignore_ascii_case(name))
+        .unwrap_or(name)
 }
 
 pub fn unrecognized(name: &str) -> Error {
-    let error = SqlState::UNDEFINED_OBJECT.error(format!("unrecognized configuration parameter \"{name}\""));
+    let error = SqlState::UNDEFINED_OBJECT
+        .error(format!("unrecognized configuration parameter \"{name}\""));
     match crate::bind::closest(name, names().into_iter().map(|name| (name, name))).first() {
         Some(similar) => error.with_hint(format!("Did you mean \"{similar}\"?")),
         None => error,
@@ -235,12 +282,17 @@ pub fn on_or_off(switch: bool) -> String {
 }
 
 pub fn switch(name: &str, value: &str) -> Result<bool> {
-    let parsed = Value::parse(value, Type::BOOL, &Clock::default()).ok().and_then(|value| value.as_bool());
-    parsed.ok_or_else(|| SqlState::INVALID_PARAMETER_VALUE.error(format!("parameter \"{name}\" requires a Boolean value")))
+    let parsed =
+        Value::parse(value, Type::BOOL, &Clock::default()).ok().and_then(|value| value.as_bool());
+    parsed.ok_or_else(|| {
+        SqlState::INVALID_PARAMETER_VALUE
+            .error(format!("parameter \"{name}\" requires a Boolean value"))
+    })
 }
 
 pub fn isolation_level(name: &str, value: &str) -> Result<IsolationLevel> {
-    let level = IsolationLevel::ALL.into_iter().find(|level| level.name().eq_ignore_ascii_case(value));
+    let level =
+        IsolationLevel::ALL.into_iter().find(|level| level.name().eq_ignore_ascii_case(value));
     level.ok_or_else(|| {
         let known = IsolationLevel::ALL.map(IsolationLevel::name).join(", ");
         invalid(name, value).with_hint(format!("Available values: {known}."))
@@ -248,7 +300,8 @@ pub fn isolation_level(name: &str, value: &str) -> Result<IsolationLevel> {
 }
 
 fn unchangeable(name: &str) -> Error {
-    let error = SqlState::CANT_CHANGE_RUNTIME_PARAM.error(format!("parameter \"{name}\" cannot be changed"));
+    let error = SqlState::CANT_CHANGE_RUNTIME_PARAM
+        .error(format!("parameter \"{name}\" cannot be changed"));
     if hamal_storage::Options::NAMES.contains(&name) {
         error.with_hint("It is an option given when the database is opened.")
     } else if FACTS.iter().any(|fact| fact.0 == name) {
@@ -259,12 +312,16 @@ fn unchangeable(name: &str) -> Error {
 }
 
 fn invalid(name: &str, value: &str) -> Error {
-    SqlState::INVALID_PARAMETER_VALUE.error(format!("invalid value for parameter \"{name}\": \"{value}\""))
+    SqlState::INVALID_PARAMETER_VALUE
+        .error(format!("invalid value for parameter \"{name}\": \"{value}\""))
 }
 
 fn time_zone(value: &str) -> Option<TimeZone> {
     let Some(offset) = value.strip_prefix("interval ") else { return TimeZone::parse(value).ok() };
-    let Ok(Value::Interval(offset)) = Value::parse(offset, Type::INTERVAL, &Clock::default()) else { return None };
+    let Ok(Value::Interval(offset)) = Value::parse(offset, Type::INTERVAL, &Clock::default())
+    else {
+        return None;
+    };
     TimeZone::parse(&(offset.span() as f64 / 3.6e9).to_string()).ok()
 }
 
@@ -272,10 +329,15 @@ fn time_zone(value: &str) -> Option<TimeZone> {
 fn quantity(name: &str, value: &str, units: &[(&str, f64)], least: u64) -> Result<u64> {
     let number = value.trim().trim_end_matches(char::is_alphabetic);
     let unit = &value.trim()[number.len()..];
-    let factor = if unit.is_empty() { Some(1.0) } else { units.iter().find(|known| known.0 == unit).map(|known| known.1) };
+    let factor = if unit.is_empty() {
+        Some(1.0)
+    } else {
+        units.iter().find(|known| known.0 == unit).map(|known| known.1)
+    };
     let (Ok(number), Some(factor)) = (number.trim_end().parse::<f64>(), factor) else {
         let known: Vec<_> = units.iter().rev().map(|unit| unit.0).collect();
-        return Err(invalid(name, value).with_hint(format!("Valid units for this parameter are {}.", known.join(", "))));
+        return Err(invalid(name, value)
+            .with_hint(format!("Valid units for this parameter are {}.", known.join(", "))));
     };
     let amount = (number * factor).round();
     if !(least as f64..=f64::from(i32::MAX)).contains(&amount) {

@@ -46,7 +46,9 @@ impl Shape {
         self.key.clear();
         self.literals.clear();
         let mut lexemes = Lexer::new(sql);
-        let Some(mut previous) = lexemes.next().filter(|_| sql.len() <= MAX_TEXT_BYTES) else { return false };
+        let Some(mut previous) = lexemes.next().filter(|_| sql.len() <= MAX_TEXT_BYTES) else {
+            return false;
+        };
         if !["select", "insert", "update", "delete"].iter().any(|verb| is_word(previous, verb)) {
             return false;
         }
@@ -55,9 +57,12 @@ impl Shape {
             match lexeme.kind {
                 Kind::Parameter | Kind::Invalid | Kind::Unterminated => return false,
                 Kind::Number | Kind::String => {
-                    let is_bound = is_word(previous, "between") || (in_between && is_word(previous, "and"));
+                    let is_bound =
+                        is_word(previous, "between") || (in_between && is_word(previous, "and"));
                     in_between = is_word(previous, "between");
-                    if (is_bound || nesting.precedes_value(previous)) && let Some(value) = literal(lexeme) {
+                    if (is_bound || nesting.precedes_value(previous))
+                        && let Some(value) = literal(lexeme)
+                    {
                         self.literals.push(value);
                         self.key.push_str(&sql[copied..lexeme.start]);
                         let _ = write!(self.key, " ${} ", self.literals.len());
@@ -91,7 +96,10 @@ impl Shape {
 
     /// The types to declare for the parameters.
     pub fn types(&self) -> Vec<Type> {
-        self.literals.iter().map(|value| if matches!(value, Value::Text(_)) { Type::UNKNOWN } else { value.ty() }).collect()
+        self.literals
+            .iter()
+            .map(|value| if matches!(value, Value::Text(_)) { Type::UNKNOWN } else { value.ty() })
+            .collect()
     }
 }
 
@@ -100,7 +108,8 @@ impl Nesting {
         match lexeme.text {
             "(" => {
                 let goes_on = previous.text == "," && self.closed_list;
-                self.lists = self.lists << 1 | u64::from(goes_on || is_word(previous, "values") || is_word(previous, "in"));
+                self.lists = self.lists << 1
+                    | u64::from(goes_on || is_word(previous, "values") || is_word(previous, "in"));
             }
             ")" => (self.closed_list, self.lists) = (self.lists & 1 == 1, self.lists >> 1),
             "," if previous.text == ")" => {}
@@ -133,7 +142,10 @@ fn literal(lexeme: Lexeme) -> Option<Value> {
     }
     let inside = lexeme.text.strip_prefix('\'')?.strip_suffix('\'')?;
     // A lone quote means that the string goes on after a line break.
-    inside.split("''").all(|piece| !piece.contains('\'')).then(|| Value::Text(inside.replace("''", "'")))
+    inside
+        .split("''")
+        .all(|piece| !piece.contains('\''))
+        .then(|| Value::Text(inside.replace("''", "'")))
 }
 
 #[cfg(test)]
@@ -148,10 +160,22 @@ mod tests {
     #[test]
     fn takes_only_the_literals_that_are_values() {
         let cases = [
-            ("select a from t where b = 1 order by 1 limit 5", "select a from t where b = $1 order by 1 limit 5"),
-            ("insert into t values (1,'x'), (2, 'y'::varchar(3))", "insert into t values ( $1 , $2 ), ( $3 , $4 ::varchar(3))"),
-            ("update t set a=a-1 where b between 2 and 3 and 't'", "update t set a=a- $1 where b between $2 and $3 and 't'"),
-            ("select a in (1), b in (select 1, 2 order by 1, 2)", "select a in ( $1 ), b in (select 1, 2 order by 1, 2)"),
+            (
+                "select a from t where b = 1 order by 1 limit 5",
+                "select a from t where b = $1 order by 1 limit 5",
+            ),
+            (
+                "insert into t values (1,'x'), (2, 'y'::varchar(3))",
+                "insert into t values ( $1 , $2 ), ( $3 , $4 ::varchar(3))",
+            ),
+            (
+                "update t set a=a-1 where b between 2 and 3 and 't'",
+                "update t set a=a- $1 where b between $2 and $3 and 't'",
+            ),
+            (
+                "select a in (1), b in (select 1, 2 order by 1, 2)",
+                "select a in ( $1 ), b in (select 1, 2 order by 1, 2)",
+            ),
         ];
         for (sql, expected) in cases {
             assert_eq!(shape(sql).as_deref(), Some(expected));
@@ -160,7 +184,12 @@ mod tests {
 
     #[test]
     fn some_statements_have_none() {
-        for sql in ["select 1", "select a = 1, $1", "create table t (a int check (a > 0))", "select -2147483648"] {
+        for sql in [
+            "select 1",
+            "select a = 1, $1",
+            "create table t (a int check (a > 0))",
+            "select -2147483648",
+        ] {
             assert_eq!(shape(sql), None, "{sql}");
         }
     }

@@ -73,7 +73,12 @@ pub(super) struct OpenQuery {
 }
 
 impl SessionState {
-    pub(super) fn new(number: u64, storage: Storage, catalog: LocalCatalog, defaults: &Arc<Values>) -> Self {
+    pub(super) fn new(
+        number: u64,
+        storage: Storage,
+        catalog: LocalCatalog,
+        defaults: &Arc<Values>,
+    ) -> Self {
         let clock = Clock::default();
         let mut state = Self {
             storage,
@@ -101,16 +106,25 @@ impl SessionState {
 
     /// A record for the catalog lookups of one statement.
     pub fn lookups(&self) -> Lookups<'_> {
-        Lookups::new(self.catalog.image(), &self.path, &self.storage)
+        Lookups::new(self.catalog.image(), &self.path)
     }
 
     /// What the binder needs.
     pub fn environment<'a>(&'a self, lookups: &'a Lookups<'a>) -> Environment<'a> {
-        Environment { catalog: lookups.view(), functions: self.catalog.image().functions(), clock: &self.clock }
+        Environment {
+            catalog: lookups.view(),
+            functions: self.catalog.image().functions(),
+            clock: &self.clock,
+        }
     }
 
     /// Leaves a notice for the client.
-    pub fn notify(&mut self, severity: Severity, message: impl Into<String>, detail: Option<String>) {
+    pub fn notify(
+        &mut self,
+        severity: Severity,
+        message: impl Into<String>,
+        detail: Option<String>,
+    ) {
         if self.settings.current.least_severity.is_some_and(|least| severity >= least) {
             if self.notices.len() == MAX_NOTICES {
                 self.notices.pop_front();
@@ -148,7 +162,11 @@ impl SessionState {
         self.statement = StatementClock {
             number: self.statement.number + 1,
             start: Timestamp::now(),
-            deadline: self.settings.current.statement_timeout.map(|timeout| Instant::now() + timeout),
+            deadline: self
+                .settings
+                .current
+                .statement_timeout
+                .map(|timeout| Instant::now() + timeout),
         };
     }
 

@@ -9,8 +9,8 @@ use hamal_storage::Isolation;
 use super::settings::Settings;
 use super::state::Modes;
 use super::{Session, TransactionStatus};
-use crate::access::constraint::{ObligationsMark, settle_deferred, settle_statement};
 use crate::access::Store;
+use crate::access::constraint::{ObligationsMark, settle_deferred, settle_statement};
 use crate::ddl;
 use crate::error::{Error, Result, SqlState};
 use crate::parse::utility::{IsolationLevel, TransactionModes};
@@ -43,7 +43,9 @@ impl Modes {
     #[inline]
     pub(super) fn isolation(self) -> Isolation {
         match self.level {
-            IsolationLevel::ReadUncommitted | IsolationLevel::ReadCommitted => Isolation::ReadCommitted,
+            IsolationLevel::ReadUncommitted | IsolationLevel::ReadCommitted => {
+                Isolation::ReadCommitted
+            }
             _ if self.read_only => Isolation::Snapshot,
             _ => Isolation::Serializable,
         }
@@ -63,7 +65,8 @@ impl Session {
     /// Begins a block. Unlike `BEGIN`, it fails if one is open.
     pub fn begin(&mut self) -> Result<()> {
         if self.block.is_some() {
-            return Err(SqlState::ACTIVE_SQL_TRANSACTION.error("there is already a transaction in progress"));
+            return Err(SqlState::ACTIVE_SQL_TRANSACTION
+                .error("there is already a transaction in progress"));
         }
         self.state.begin_statement();
         self.open_block(self.state.default_modes());
@@ -89,7 +92,11 @@ impl Session {
         if losses == 1 {
             return std::thread::yield_now();
         }
-        let random = FixedState::default().hash_one((self.state.number, self.state.statement.number, losses));
+        let random = FixedState::default().hash_one((
+            self.state.number,
+            self.state.statement.number,
+            losses,
+        ));
         std::thread::sleep(Duration::from_micros(random % (25 << losses.min(9))));
     }
 
@@ -114,8 +121,9 @@ impl Session {
     #[inline]
     pub(super) fn check_not_failed(&self) -> Result<()> {
         match &self.block {
-            Some(block) if block.failed => Err(SqlState::IN_FAILED_SQL_TRANSACTION
-                .error("current transaction is aborted, commands ignored until end of transaction block")),
+            Some(block) if block.failed => Err(SqlState::IN_FAILED_SQL_TRANSACTION.error(
+                "current transaction is aborted, commands ignored until end of transaction block",
+            )),
             _ => Ok(()),
         }
     }
@@ -129,13 +137,21 @@ impl Session {
         }
         self.state.configure(&mut self.txn);
         self.txn.start_statement();
-        if self.state.isolation == Isolation::Snapshot { self.state.catalog.pin(&mut self.txn) } else { Ok(()) }
+        if self.state.isolation == Isolation::Snapshot {
+            self.state.catalog.pin(&mut self.txn)
+        } else {
+            Ok(())
+        }
     }
 
     /// Runs a whole statement in the block or, outside one, in a transaction that it then commits.
     /// There, a statement that does not `write` reads a snapshot.
     #[inline]
-    pub(super) fn run_statement<T>(&mut self, write: bool, mut work: impl FnMut(&mut Store) -> Result<T>) -> Result<T> {
+    pub(super) fn run_statement<T>(
+        &mut self,
+        write: bool,
+        mut work: impl FnMut(&mut Store) -> Result<T>,
+    ) -> Result<T> {
         let mut whole = |store: &mut Store| {
             let outcome = work(store)?;
             settle_statement(store)?;
@@ -149,10 +165,17 @@ impl Session {
         let mut losses = 0;
         loop {
             let modes = self.state.default_modes();
-            self.begin_transaction(modes, if write { modes.isolation() } else { Isolation::Snapshot });
+            self.begin_transaction(
+                modes,
+                if write { modes.isolation() } else { Isolation::Snapshot },
+            );
             self.txn.start_statement();
-            match whole(&mut self.store()).and_then(|outcome| self.commit_transaction().map(|()| outcome)) {
-                Err(error) if error.state() == SqlState::DEADLOCK_DETECTED && losses < MAX_ATTEMPTS => {
+            match whole(&mut self.store())
+                .and_then(|outcome| self.commit_transaction().map(|()| outcome))
+            {
+                Err(error)
+                    if error.state() == SqlState::DEADLOCK_DETECTED && losses < MAX_ATTEMPTS =>
+                {
                     losses += 1;
                     self.abort();
                     self.back_off(losses);
@@ -187,12 +210,23 @@ impl Session {
         let Some(block) = &self.block else { return Ok(()) };
         let refuse = |message: &str| Err(SqlState::ACTIVE_SQL_TRANSACTION.error(message));
         let (old, nested) = (self.state.modes, !block.savepoints.is_empty());
-        let new = Modes { level: wanted.isolation.unwrap_or(old.level), read_only: wanted.read_only.unwrap_or(old.read_only) };
+        let new = Modes {
+            level: wanted.isolation.unwrap_or(old.level),
+            read_only: wanted.read_only.unwrap_or(old.read_only),
+        };
         match (new.level != old.level, old.read_only && !new.read_only) {
-            (true, _) if block.used => refuse("SET TRANSACTION ISOLATION LEVEL must be called before any query"),
-            (true, _) if nested => refuse("SET TRANSACTION ISOLATION LEVEL must not be called in a subtransaction"),
-            (_, true) if nested => refuse("cannot set transaction read-write mode inside a read-only transaction"),
-            (_, true) if block.used => refuse("transaction read-write mode must be set before any query"),
+            (true, _) if block.used => {
+                refuse("SET TRANSACTION ISOLATION LEVEL must be called before any query")
+            }
+            (true, _) if nested => {
+                refuse("SET TRANSACTION ISOLATION LEVEL must not be called in a subtransaction")
+            }
+            (_, true) if nested => {
+                refuse("cannot set transaction read-write mode inside a read-only transaction")
+            }
+            (_, true) if block.used => {
+                refuse("transaction read-write mode must be set before any query")
+            }
             _ => {
                 self.state.modes = new;
                 if !block.used && !nested {
@@ -205,7 +239,8 @@ impl Session {
     }
 
     pub(super) fn savepoint(&mut self, name: &str) -> Result<()> {
-        let (block, state) = (self.block.as_mut().ok_or_else(|| outside_block("SAVEPOINT"))?, &mut self.state);
+        let (block, state) =
+            (self.block.as_mut().ok_or_else(|| outside_block("SAVEPOINT"))?, &mut self.state);
         block.savepoints.push(Savepoint {
             name: name.to_owned(),
             statement: state.statement.number,
@@ -227,7 +262,10 @@ impl Session {
     }
 
     pub(super) fn rollback_to_savepoint(&mut self, name: &str) -> Result<()> {
-        let (block, state) = (self.block.as_mut().ok_or_else(|| outside_block("ROLLBACK TO SAVEPOINT"))?, &mut self.state);
+        let (block, state) = (
+            self.block.as_mut().ok_or_else(|| outside_block("ROLLBACK TO SAVEPOINT"))?,
+            &mut self.state,
+        );
         let at = block.find(name)?;
         block.savepoints.truncate(at + 1);
         let savepoint = &block.savepoints[at];
@@ -275,12 +313,14 @@ impl Session {
 impl Block {
     fn find(&self, name: &str) -> Result<usize> {
         self.savepoints.iter().rposition(|savepoint| savepoint.name == name).ok_or_else(|| {
-            SqlState::INVALID_SAVEPOINT_SPECIFICATION.error(format!("savepoint \"{name}\" does not exist"))
+            SqlState::INVALID_SAVEPOINT_SPECIFICATION
+                .error(format!("savepoint \"{name}\" does not exist"))
         })
     }
 }
 
 /// The error for a statement that needs a block.
 pub(super) fn outside_block(statement: &str) -> Error {
-    SqlState::NO_ACTIVE_SQL_TRANSACTION.error(format!("{statement} can only be used in transaction blocks"))
+    SqlState::NO_ACTIVE_SQL_TRANSACTION
+        .error(format!("{statement} can only be used in transaction blocks"))
 }

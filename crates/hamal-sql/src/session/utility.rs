@@ -26,35 +26,49 @@ impl<T: Into<CommandTag>> From<T> for Outcome {
 /// The columns of a statement without a plan, if it returns rows.
 pub(super) fn columns(statement: &Statement) -> Option<Vec<Column>> {
     let names = match statement {
-        Statement::Utility(Utility::Control(Control::Show(Some(name)))) => vec![settings::heading(name)],
+        Statement::Utility(Utility::Control(Control::Show(Some(name)))) => {
+            vec![settings::heading(name)]
+        }
         Statement::Utility(Utility::Control(Control::Show(None))) => vec!["name", "setting"],
         _ => return None,
     };
     Some(names.into_iter().map(|name| Column { name: name.into(), ty: Type::TEXT }).collect())
 }
 
+/// DDL prints and clones syntax trees, which recurses without growing the stack by itself.
+fn with_room<T>(work: impl FnOnce() -> T) -> T {
+    stacker::grow(64 << 20, work)
+}
+
 impl Session {
     pub(super) fn run_utility(&mut self, statement: &Statement) -> Result<Outcome> {
-        if !matches!(statement, Statement::Utility(Utility::Control(control)) if control.ends_failure()) {
+        if !matches!(statement, Statement::Utility(Utility::Control(control)) if control.ends_failure())
+        {
             self.check_not_failed()?;
         }
         let tag = match statement {
             Statement::Utility(Utility::Control(control)) => return self.control(control),
             Statement::Utility(Utility::Checkpoint { full }) => {
                 let storage = self.engine.storage();
-                if *full { storage.checkpoint_full()? } else { storage.checkpoint()? };
+                if *full {
+                    storage.checkpoint_full()?
+                } else {
+                    storage.checkpoint()?
+                };
                 "CHECKPOINT".into()
             }
             Statement::Utility(utility) => {
                 if matches!(utility, Utility::Vacuum { .. }) {
                     self.check_outside_block("VACUUM")?;
                 }
-                self.run_statement(true, |store| ddl::run_utility(utility, store))?
+                self.run_statement(true, |store| with_room(|| ddl::run_utility(utility, store)))?
             }
             Statement::Standard(standard) => self.run_standard(standard)?,
             Statement::Copy(_) => return Err(Error::unsupported("COPY")),
             Statement::Backup(_) => return Err(Error::unsupported("BACKUP")),
-            Statement::PrepareTransaction(_) | Statement::CommitPrepared(_) | Statement::RollbackPrepared(_) => {
+            Statement::PrepareTransaction(_)
+            | Statement::CommitPrepared(_)
+            | Statement::RollbackPrepared(_) => {
                 return Err(Error::unsupported("two-phase commit"));
             }
             Statement::Explain(_) => return Err(Error::internal("EXPLAIN was not planned")),
@@ -71,7 +85,12 @@ impl Session {
                 self.state.configure(&mut self.txn);
                 ddl::lock_tables(lock, &mut self.store())
             }
-            _ => self.run_statement(true, |store| ddl::run_standard(statement, store)),
+            _ => {
+                if matches!(statement, ast::Statement::CreateIndex(create) if create.concurrently) {
+                    self.check_outside_block("CREATE INDEX CONCURRENTLY")?;
+                }
+                self.run_statement(true, |store| with_room(|| ddl::run_standard(statement, store)))
+            }
         }
     }
 
@@ -110,12 +129,15 @@ impl Session {
         if self.block.is_none() {
             self.state.set("default_transaction_read_only", Some("off"), true)?;
         }
-        self.attempt(|session| session.run_statement(true, |store| ddl::drop_schemas_where(&test, store)))
+        self.attempt(|session| {
+            session.run_statement(true, |store| ddl::drop_schemas_where(&test, store))
+        })
     }
 
     fn check_outside_block(&self, statement: &str) -> Result<()> {
         match self.block {
-            Some(_) => Err(SqlState::ACTIVE_SQL_TRANSACTION.error(format!("{statement} cannot run inside a transaction block"))),
+            Some(_) => Err(SqlState::ACTIVE_SQL_TRANSACTION
+                .error(format!("{statement} cannot run inside a transaction block"))),
             None => Ok(()),
         }
     }

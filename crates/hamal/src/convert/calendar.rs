@@ -4,26 +4,37 @@ use super::{mismatch, out_of_range};
 use crate::{Date, Result, SqlState, Time, ToSqlOutput, Value};
 
 pub fn date(year: i32, month: u32, day: u32) -> Result<ToSqlOutput<'static>> {
-    let date = Date::from_ymd(year, month, day).ok_or_else(|| SqlState::DATETIME_FIELD_OVERFLOW.error("date out of range"))?;
+    let date = Date::from_ymd(year, month, day)
+        .ok_or_else(|| SqlState::DATETIME_FIELD_OVERFLOW.error("date out of range"))?;
     Ok(Value::Date(date).into())
 }
 
 /// Nanoseconds are cut to microseconds.
 pub fn time(hour: u32, minute: u32, second: u32, nanosecond: u32) -> Result<ToSqlOutput<'static>> {
-    let time = Time::from_hms(hour.into(), minute.into(), i64::from(second) * 1_000_000 + i64::from(nanosecond / 1000));
-    Ok(Value::Time(time.ok_or_else(|| SqlState::DATETIME_FIELD_OVERFLOW.error("time out of range"))?).into())
+    let time = Time::from_hms(
+        hour.into(),
+        minute.into(),
+        i64::from(second) * 1_000_000 + i64::from(nanosecond / 1000),
+    );
+    Ok(Value::Time(
+        time.ok_or_else(|| SqlState::DATETIME_FIELD_OVERFLOW.error("time out of range"))?,
+    )
+    .into())
 }
 
 /// Reads a finite date, through its year, month and day.
 pub fn read_date<T>(value: &Value, build: impl FnOnce(i32, u8, u8) -> Option<T>) -> Result<T> {
     let Value::Date(date) = value else { return Err(mismatch::<T>(value)) };
     let fields = date.is_finite().then(|| date.ymd());
-    fields.and_then(|(year, month, day)| build(year, month as u8, day as u8)).ok_or_else(|| out_of_range::<T>(value))
+    fields
+        .and_then(|(year, month, day)| build(year, month as u8, day as u8))
+        .ok_or_else(|| out_of_range::<T>(value))
 }
 
 /// Reads a time, through its hour, minute, second and microsecond.
 pub fn read_time<T>(value: &Value, build: impl FnOnce(u8, u8, u8, u32) -> Option<T>) -> Result<T> {
     let Value::Time(time) = value else { return Err(mismatch::<T>(value)) };
     let (hour, minute, micros) = time.hms();
-    build(hour as u8, minute as u8, (micros / 1_000_000) as u8, (micros % 1_000_000) as u32).ok_or_else(|| out_of_range::<T>(value))
+    build(hour as u8, minute as u8, (micros / 1_000_000) as u8, (micros % 1_000_000) as u32)
+        .ok_or_else(|| out_of_range::<T>(value))
 }

@@ -1,6 +1,8 @@
 //! The types of the `chrono` crate.
 
-use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime, TimeZone, Timelike, Utc};
+use chrono::{
+    DateTime, Datelike, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime, TimeZone, Timelike, Utc,
+};
 
 use super::{FromSql, ToSql, ToSqlOutput, calendar, from_unix_micros, read_timestamp};
 use crate::{Result, Value};
@@ -13,7 +15,9 @@ impl ToSql for NaiveDate {
 
 impl FromSql for NaiveDate {
     fn from_sql(value: Value) -> Result<Self> {
-        calendar::read_date(&value, |year, month, day| Self::from_ymd_opt(year, month.into(), day.into()))
+        calendar::read_date(&value, |year, month, day| {
+            Self::from_ymd_opt(year, month.into(), day.into())
+        })
     }
 }
 

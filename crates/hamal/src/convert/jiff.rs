@@ -1,7 +1,7 @@
 //! The types of the `jiff` crate.
 
 use jiff::civil::{Date, DateTime, Time};
-use jiff::{SignedDuration, Timestamp, Zoned};
+use jiff::{SignedDuration, Timestamp, ZonedDateTime};
 
 use super::{FromSql, ToSql, ToSqlOutput, calendar, from_unix_micros, read_timestamp};
 use crate::{Result, Value};
@@ -16,13 +16,20 @@ impl ToSql for Date {
 
 impl FromSql for Date {
     fn from_sql(value: Value) -> Result<Self> {
-        calendar::read_date(&value, |year, month, day| Self::new(year.try_into().ok()?, month as i8, day as i8).ok())
+        calendar::read_date(&value, |year, month, day| {
+            Self::new(year.try_into().ok()?, month as i8, day as i8).ok()
+        })
     }
 }
 
 impl ToSql for Time {
     fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
-        calendar::time(self.hour() as u32, self.minute() as u32, self.second() as u32, self.subsec_nanosecond() as u32)
+        calendar::time(
+            self.hour() as u32,
+            self.minute() as u32,
+            self.second() as u32,
+            self.subsec_nanosecond() as u32,
+        )
     }
 }
 
@@ -36,13 +43,18 @@ impl FromSql for Time {
 
 impl ToSql for DateTime {
     fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
-        Ok(Value::Timestamp(from_unix_micros(self.duration_since(UNIX_EPOCH).as_nanos().div_euclid(1000))?).into())
+        Ok(Value::Timestamp(from_unix_micros(
+            self.duration_since(UNIX_EPOCH).as_nanos().div_euclid(1000),
+        )?)
+        .into())
     }
 }
 
 impl FromSql for DateTime {
     fn from_sql(value: Value) -> Result<Self> {
-        read_timestamp(&value, false, |micros| UNIX_EPOCH.checked_add(SignedDuration::from_micros(micros.try_into().ok()?)).ok())
+        read_timestamp(&value, false, |micros| {
+            UNIX_EPOCH.checked_add(SignedDuration::from_micros(micros.try_into().ok()?)).ok()
+        })
     }
 }
 
@@ -58,7 +70,7 @@ impl FromSql for Timestamp {
     }
 }
 
-impl ToSql for Zoned {
+impl ToSql for ZonedDateTime {
     fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
         instant(self.timestamp())
     }

@@ -102,14 +102,19 @@ fn mismatch<T>(value: &Value) -> Error {
         Value::Null => SqlState::NULL_VALUE_NOT_ALLOWED
             .error(format!("cannot read a null as {rust}"))
             .with_hint("Read it as an Option."),
-        _ => SqlState::DATATYPE_MISMATCH.error(format!("cannot read a value of type {} as {rust}", value.ty())),
+        _ => SqlState::DATATYPE_MISMATCH
+            .error(format!("cannot read a value of type {} as {rust}", value.ty())),
     }
 }
 
 /// The error for a value that `T` cannot hold.
 #[cold]
 fn out_of_range<T>(value: &Value) -> Error {
-    let state = if value.ty().is_number() { SqlState::NUMERIC_VALUE_OUT_OF_RANGE } else { SqlState::DATETIME_FIELD_OVERFLOW };
+    let state = if value.ty().is_number() {
+        SqlState::NUMERIC_VALUE_OUT_OF_RANGE
+    } else {
+        SqlState::DATETIME_FIELD_OVERFLOW
+    };
     state.error(format!("value {value} is out of range for {}", type_name::<T>()))
 }
 
@@ -123,11 +128,19 @@ fn from_unix_micros(micros: i128) -> Result<Timestamp> {
 
 /// Reads a finite timestamp, through its microseconds since 1970 began. It must be a `timestamptz`
 /// if `zoned`, and otherwise a `timestamp`.
-fn read_timestamp<T>(value: &Value, zoned: bool, build: impl FnOnce(i128) -> Option<T>) -> Result<T> {
+fn read_timestamp<T>(
+    value: &Value,
+    zoned: bool,
+    build: impl FnOnce(i128) -> Option<T>,
+) -> Result<T> {
     match (value, zoned) {
         (Value::Timestamp(timestamp), false) | (Value::TimestampTz(timestamp), true) => {
             let micros = i128::from(timestamp.0) - i128::from(Timestamp::UNIX_EPOCH.0);
-            timestamp.is_finite().then_some(micros).and_then(build).ok_or_else(|| out_of_range::<T>(value))
+            timestamp
+                .is_finite()
+                .then_some(micros)
+                .and_then(build)
+                .ok_or_else(|| out_of_range::<T>(value))
         }
         _ => Err(mismatch::<T>(value)),
     }

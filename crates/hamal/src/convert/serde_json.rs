@@ -11,8 +11,11 @@ impl ToSql for serde_json::Value {
 
 impl FromSql for serde_json::Value {
     fn from_sql(value: Value) -> Result<Self> {
-        let (Value::Json(text) | Value::Jsonb(text)) = &value else { return Err(mismatch::<Self>(&value)) };
+        let (Value::Json(text) | Value::Jsonb(text)) = &value else {
+            return Err(mismatch::<Self>(&value));
+        };
         // Valid JSON can still be too deep for `serde_json`, or hold too large a number.
-        serde_json::from_str(text).map_err(|error| SqlState::DATA_EXCEPTION.error(format!("cannot read JSON: {error}")))
+        serde_json::from_str(text)
+            .map_err(|error| SqlState::DATA_EXCEPTION.error(format!("cannot read JSON: {error}")))
     }
 }

@@ -5,7 +5,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use super::{FromSql, ToSql, ToSqlOutput, from_unix_micros, mismatch, out_of_range, read_timestamp};
+use super::{
+    FromSql, ToSql, ToSqlOutput, from_unix_micros, mismatch, out_of_range, read_timestamp,
+};
 use crate::{Array, Date, Interval, Numeric, Result, SqlState, Time, Timestamp, Type, Value};
 
 /// Types that are the contents of one kind of [`Value`], and are read from those listed.
@@ -142,7 +144,8 @@ impl FromSql for Vec<u8> {
 
 impl<T: ToSql> ToSql for [T] {
     fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
-        let items = self.iter().map(|item| item.to_sql().map(Value::from)).collect::<Result<Vec<_>>>()?;
+        let items =
+            self.iter().map(|item| item.to_sql().map(Value::from)).collect::<Result<Vec<_>>>()?;
         match items.iter().find(|item| !item.is_null()).map_or(Type::TEXT, Value::ty) {
             element if element.is_array() => Err(crate::Error::unsupported("an array of arrays")),
             element => Ok(Value::Array(Array::new(element, items)).into()),
@@ -228,14 +231,21 @@ impl FromSql for SystemTime {
     fn from_sql(value: Value) -> Result<Self> {
         read_timestamp(&value, true, |micros| {
             let distance = Duration::from_micros(micros.unsigned_abs().try_into().ok()?);
-            if micros < 0 { UNIX_EPOCH.checked_sub(distance) } else { UNIX_EPOCH.checked_add(distance) }
+            if micros < 0 {
+                UNIX_EPOCH.checked_sub(distance)
+            } else {
+                UNIX_EPOCH.checked_add(distance)
+            }
         })
     }
 }
 
 impl ToSql for Duration {
     fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
-        let micros = self.as_micros().try_into().map_err(|_| SqlState::DATETIME_FIELD_OVERFLOW.error("interval out of range"))?;
+        let micros = self
+            .as_micros()
+            .try_into()
+            .map_err(|_| SqlState::DATETIME_FIELD_OVERFLOW.error("interval out of range"))?;
         Ok(Value::Interval(Interval::from_micros(micros)).into())
     }
 }

@@ -13,19 +13,28 @@ impl ToSql for Date {
 
 impl FromSql for Date {
     fn from_sql(value: Value) -> Result<Self> {
-        calendar::read_date(&value, |year, month, day| Self::from_calendar_date(year, month.try_into().ok()?, day).ok())
+        calendar::read_date(&value, |year, month, day| {
+            Self::from_calendar_date(year, month.try_into().ok()?, day).ok()
+        })
     }
 }
 
 impl ToSql for Time {
     fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
-        calendar::time(self.hour().into(), self.minute().into(), self.second().into(), self.nanosecond())
+        calendar::time(
+            self.hour().into(),
+            self.minute().into(),
+            self.second().into(),
+            self.nanosecond(),
+        )
     }
 }
 
 impl FromSql for Time {
     fn from_sql(value: Value) -> Result<Self> {
-        calendar::read_time(&value, |hour, minute, second, micros| Self::from_hms_micro(hour, minute, second, micros).ok())
+        calendar::read_time(&value, |hour, minute, second, micros| {
+            Self::from_hms_micro(hour, minute, second, micros).ok()
+        })
     }
 }
 
@@ -37,7 +46,9 @@ impl ToSql for PrimitiveDateTime {
 
 impl FromSql for PrimitiveDateTime {
     fn from_sql(value: Value) -> Result<Self> {
-        read_timestamp(&value, false, |micros| instant(micros).map(|utc| Self::new(utc.date(), utc.time())))
+        read_timestamp(&value, false, |micros| {
+            instant(micros).map(|utc| Self::new(utc.date(), utc.time()))
+        })
     }
 }
 

@@ -36,20 +36,33 @@ impl ChildFinder {
     pub fn new(reference: &Reference) -> Self {
         let (child, key) = (&reference.child, reference.key());
         let places = |index: &Index| {
-            let leading = index.keys.get(..key.columns.len()).filter(|_| index.predicate.is_none())?;
-            let place = |at: usize| key.columns.iter().position(|&column| Some(column) == leading[at].column());
+            let leading =
+                index.keys.get(..key.columns.len()).filter(|_| index.predicate.is_none())?;
+            let place = |at: usize| {
+                key.columns.iter().position(|&column| Some(column) == leading[at].column())
+            };
             let places: Vec<_> = (0..leading.len()).map(place).collect::<Option<_>>()?;
             let agrees = |(place, &parent): (usize, &usize)| {
                 places.contains(&place)
-                    && keys_agree(child.columns[key.columns[place]].ty, reference.parent.columns[parent].ty)
+                    && keys_agree(
+                        child.columns[key.columns[place]].ty,
+                        reference.parent.columns[parent].ty,
+                    )
             };
             key.parent_columns.iter().enumerate().all(agrees).then_some(places)
         };
         Self {
-            index: child.indexes.iter().find_map(|index| places(index).map(|places| (index.clone(), places))),
+            index: child
+                .indexes
+                .iter()
+                .find_map(|index| places(index).map(|places| (index.clone(), places))),
             decoder: RowDecoder::new(child),
             found: RowBatch::default(),
-            children: Children { ids: Vec::new(), rows: Batch::new(&child.types()), keys: Vec::new() },
+            children: Children {
+                ids: Vec::new(),
+                rows: Batch::new(&child.types()),
+                keys: Vec::new(),
+            },
         }
     }
 
@@ -83,7 +96,13 @@ impl ChildFinder {
                 key::write_part(part, &keys.columns[place], row as usize, &mut prefix);
             }
             let tree = reference.child.tree(index);
-            scan.open(tree, Included(&prefix), Included(&prefix), Direction::Forward, Read::Latest(lock));
+            scan.open(
+                tree,
+                Included(&prefix),
+                Included(&prefix),
+                Direction::Forward,
+                Read::Latest(lock),
+            );
             while scan.next(cx.store.txn, BATCH_ROWS, found)? {
                 children.keys.resize(found.len(), row);
                 if found.len() >= BATCH_ROWS || found.byte_len() >= BATCH_BYTES {
@@ -104,7 +123,12 @@ impl ChildFinder {
     ) -> Result<()> {
         let (mut wanted, mut bytes) = (HashMap::new(), Vec::new());
         for &row in selection {
-            reference.encode(|place| &keys.columns[place], row as usize, &cx.store.session.clock, &mut bytes)?;
+            reference.encode(
+                |place| &keys.columns[place],
+                row as usize,
+                &cx.store.session.clock,
+                &mut bytes,
+            )?;
             wanted.entry(bytes.clone()).or_insert(row);
         }
         let (columns, mut scan) = (&reference.key().columns, HeapScan::default());
@@ -122,7 +146,12 @@ impl ChildFinder {
             }
             let mut matches = Vec::with_capacity(self.found.len());
             for row in 0..self.found.len() {
-                reference.encode(|place| &rows.columns[columns[place]], row, &cx.store.session.clock, &mut bytes)?;
+                reference.encode(
+                    |place| &rows.columns[columns[place]],
+                    row,
+                    &cx.store.session.clock,
+                    &mut bytes,
+                )?;
                 matches.push(wanted.get(&bytes).copied());
             }
             self.children.keys = matches.iter().flatten().copied().collect();

@@ -35,7 +35,9 @@ pub fn settle_statement(store: &mut Store) -> Result<()> {
 pub fn settle_deferred(at_commit: bool, store: &mut Store) -> Result<()> {
     let mut at = 0;
     while let Some(queue) = store.session.obligations.deferred.get(at) {
-        if !at_commit && store.session.obligations.is_deferred(queue.table, &queue.constraint, store.image()) {
+        if !at_commit
+            && store.session.obligations.is_deferred(queue.table, &queue.constraint, store.image())
+        {
             at += 1;
             continue;
         }
@@ -59,7 +61,9 @@ fn settle(queue: &mut Queue, was_deferred: bool, store: &mut Store) -> Result<()
     let (mut cursor, mut keys) = (SpoolCursor::default(), Batch::new(&queue.types));
 
     if queue.duty == Duty::StayUnique {
-        let Some(index) = table.indexes.iter().find(|index| index.name == queue.constraint) else { return Ok(()) };
+        let Some(index) = table.indexes.iter().find(|index| index.name == queue.constraint) else {
+            return Ok(());
+        };
         while queue.keys.read(&mut cursor, &mut keys)? {
             check_unique(&table, index, &keys, cx)?;
         }
@@ -89,7 +93,11 @@ fn check_unique(table: &Table, index: &Index, keys: &Batch, cx: &mut Context) ->
     cx.check_interrupt()?;
     for row in 0..keys.rows {
         bytes.clear();
-        index.keys.iter().zip(&keys.columns).for_each(|(part, values)| key::write_part(part, values, row, &mut bytes));
+        index
+            .keys
+            .iter()
+            .zip(&keys.columns)
+            .for_each(|(part, values)| key::write_part(part, values, row, &mut bytes));
         let read = Read::Latest(RowLock::Shared);
         scan.open(table.tree(index), Included(&bytes), Included(&bytes), Direction::Forward, read);
         found.clear();
@@ -134,12 +142,24 @@ impl Enforcer {
     fn find_parents(&mut self, keys: &Batch, was_deferred: bool, cx: &mut Context) -> Result<()> {
         let missing = self.without_parent(keys, cx)?;
         // Only a later statement can have changed or deleted the child.
-        let orphan = if was_deferred { self.first_in_use(keys, &missing, cx)? } else { missing.first().copied() };
-        orphan.map_or(Ok(()), |row| Err(self.reference.orphan(keys.columns.iter(), row as usize, cx.store)))
+        let orphan = if was_deferred {
+            self.first_in_use(keys, &missing, cx)?
+        } else {
+            missing.first().copied()
+        };
+        orphan.map_or(Ok(()), |row| {
+            Err(self.reference.orphan(keys.columns.iter(), row as usize, cx.store))
+        })
     }
 
     /// Deals with the children of keys that parents no longer have.
-    fn follow_parents(&mut self, keys: &Batch, duty: Duty, action: ReferentialAction, cx: &mut Context) -> Result<()> {
+    fn follow_parents(
+        &mut self,
+        keys: &Batch,
+        duty: Duty,
+        action: ReferentialAction,
+        cx: &mut Context,
+    ) -> Result<()> {
         let all: Vec<u32> = (0..keys.rows as u32).collect();
         if !matches!(action, ReferentialAction::NoAction | ReferentialAction::Restrict) {
             self.act((keys, &all), duty, action, cx)?;
@@ -157,14 +177,25 @@ impl Enforcer {
         };
         let Some(row) = self.first_in_use(keys, &suspects, cx)? else { return Ok(()) };
         let (Reference { parent, child, .. }, key) = (&self.reference, self.reference.key());
-        let described = violation::column_key(parent, &key.parent_columns, keys.columns.iter(), row as usize, cx.store);
+        let described = violation::column_key(
+            parent,
+            &key.parent_columns,
+            keys.columns.iter(),
+            row as usize,
+            cx.store,
+        );
         Err(violation::still_referenced(parent, child, key, &described))
     }
 
     fn without_parent(&mut self, keys: &Batch, cx: &mut Context) -> Result<Vec<u32>> {
         let (mut missing, mut bytes) = (Vec::new(), Vec::new());
         for row in 0..keys.rows {
-            self.reference.encode(|place| &keys.columns[place], row, &cx.store.session.clock, &mut bytes)?;
+            self.reference.encode(
+                |place| &keys.columns[place],
+                row,
+                &cx.store.session.clock,
+                &mut bytes,
+            )?;
             if !self.reference.has_parent(&bytes, cx)? {
                 missing.push(row as u32);
             }
@@ -173,16 +204,33 @@ impl Enforcer {
     }
 
     /// The first of the selected keys that has a child.
-    fn first_in_use(&mut self, keys: &Batch, selection: &[u32], cx: &mut Context) -> Result<Option<u32>> {
+    fn first_in_use(
+        &mut self,
+        keys: &Batch,
+        selection: &[u32],
+        cx: &mut Context,
+    ) -> Result<Option<u32>> {
         let mut first = None;
-        self.finder.for_each(&self.reference, (keys, selection), RowLock::Shared, cx, |children, _| {
-            first = children.keys.iter().copied().chain(first).min();
-            Ok(())
-        })?;
+        self.finder.for_each(
+            &self.reference,
+            (keys, selection),
+            RowLock::Shared,
+            cx,
+            |children, _| {
+                first = children.keys.iter().copied().chain(first).min();
+                Ok(())
+            },
+        )?;
         Ok(first)
     }
 
-    fn act(&mut self, keys: (&Batch, &[u32]), duty: Duty, action: ReferentialAction, cx: &mut Context) -> Result<()> {
+    fn act(
+        &mut self,
+        keys: (&Batch, &[u32]),
+        duty: Duty,
+        action: ReferentialAction,
+        cx: &mut Context,
+    ) -> Result<()> {
         let Self { reference, finder, writer } = self;
         let writer = match writer {
             Some(writer) => writer,
@@ -197,9 +245,14 @@ impl Enforcer {
                 let values = &mut new.columns[position];
                 values.clear();
                 match action {
-                    ReferentialAction::Cascade => follow(&keys.0.columns[columns.len() + place], children, cx, values)?,
+                    ReferentialAction::Cascade => {
+                        follow(&keys.0.columns[columns.len() + place], children, cx, values)?
+                    }
                     ReferentialAction::SetDefault => {
-                        let default = expression::default_value(&reference.child.columns[position], cx.store)?;
+                        let default = expression::default_value(
+                            &reference.child.columns[position],
+                            cx.store,
+                        )?;
                         Evaluator::new(&default).append_to(&children.rows, cx, values)?;
                     }
                     _ => (0..children.rows.rows).for_each(|_| values.push_null()),
@@ -218,5 +271,7 @@ fn follow(new_keys: &Vector, children: &Children, cx: &Context, out: &mut Vector
         return Ok(());
     }
     let clock = &cx.store.session.clock;
-    children.keys.iter().try_for_each(|&row| out.push_value(&assign_value(&new_keys.value(row as usize), ty, clock)?))
+    children.keys.iter().try_for_each(|&row| {
+        out.push_value(&assign_value(&new_keys.value(row as usize), ty, clock)?)
+    })
 }

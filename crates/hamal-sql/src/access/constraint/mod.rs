@@ -12,8 +12,8 @@ mod row_rules;
 pub(super) mod violation;
 
 pub use enforce::{settle_deferred, settle_statement};
-pub use queue::{Obligations, ObligationsMark};
 pub(super) use queue::{Duty, owe};
+pub use queue::{Obligations, ObligationsMark};
 pub(super) use reference::Reference;
 pub use reference::{can_refer, validate_foreign_key};
 pub(super) use row_rules::RowRules;

@@ -38,7 +38,9 @@ pub(super) struct Queue {
 impl Queue {
     /// What the foreign key does about the keys. Every other duty is a plain test.
     pub fn action(&self, image: &Image) -> ReferentialAction {
-        image.table(self.table).map_or(ReferentialAction::NoAction, |table| action(self.duty, table, &self.constraint))
+        image
+            .table(self.table)
+            .map_or(ReferentialAction::NoAction, |table| action(self.duty, table, &self.constraint))
     }
 }
 
@@ -113,20 +115,35 @@ impl Obligations {
 
     /// Whether a test of one of `table`'s constraints, or of a foreign key to it, waits for the commit.
     pub fn are_pending_on(&self, table: ObjectId, image: &Image) -> bool {
-        self.deferred.iter().filter(|queue| self.is_deferred(queue.table, &queue.constraint, image)).any(|queue| {
-            let key = image.table(queue.table).ok().and_then(|child| child.foreign_key(&queue.constraint));
-            queue.table == table || key.is_some_and(|key| key.parent == table)
-        })
+        self.deferred
+            .iter()
+            .filter(|queue| self.is_deferred(queue.table, &queue.constraint, image))
+            .any(|queue| {
+                let key = image
+                    .table(queue.table)
+                    .ok()
+                    .and_then(|child| child.foreign_key(&queue.constraint));
+                queue.table == table || key.is_some_and(|key| key.parent == table)
+            })
     }
 
     /// Whether the tests of a constraint wait for the commit, as things stand.
     pub(super) fn is_deferred(&self, table: ObjectId, constraint: &str, image: &Image) -> bool {
-        let found = image.table(table).ok().and_then(|table| table.constraints().find(|c| c.0 == constraint));
-        let Some((_, deferral)) = found.filter(|(_, deferral)| *deferral != Deferral::NotDeferrable) else {
+        let found = image
+            .table(table)
+            .ok()
+            .and_then(|table| table.constraints().find(|c| c.0 == constraint));
+        let Some((_, deferral)) =
+            found.filter(|(_, deferral)| *deferral != Deferral::NotDeferrable)
+        else {
             return false;
         };
-        let named = self.modes.named.iter().rfind(|(id, name, _)| *id == table && name == constraint);
-        named.map(|named| named.2).or(self.modes.all).unwrap_or(deferral == Deferral::InitiallyDeferred)
+        let named =
+            self.modes.named.iter().rfind(|(id, name, _)| *id == table && name == constraint);
+        named
+            .map(|named| named.2)
+            .or(self.modes.all)
+            .unwrap_or(deferral == Deferral::InitiallyDeferred)
     }
 
     fn list(&mut self, deferred: bool) -> &mut Vec<Queue> {
@@ -135,7 +152,13 @@ impl Obligations {
 }
 
 /// Queues `keys` for a constraint of `table`.
-pub fn owe(duty: Duty, table: ObjectId, constraint: &str, keys: &Batch, store: &mut Store) -> Result<()> {
+pub fn owe(
+    duty: Duty,
+    table: ObjectId,
+    constraint: &str,
+    keys: &Batch,
+    store: &mut Store,
+) -> Result<()> {
     if keys.rows == 0 {
         return Ok(());
     }
@@ -144,7 +167,9 @@ pub fn owe(duty: Duty, table: ObjectId, constraint: &str, keys: &Batch, store: &
         && obligations.is_deferred(table, constraint, image);
     let open = if deferred { obligations.sealed } else { 0 };
     let queues = obligations.list(deferred);
-    let is_same = |queue: &Queue| queue.duty == duty && queue.table == table && queue.constraint == constraint;
+    let is_same = |queue: &Queue| {
+        queue.duty == duty && queue.table == table && queue.constraint == constraint
+    };
     let at = open + queues[open..].iter().take_while(|queue| !is_same(queue)).count();
 
     // A spool is filled through the store, so it cannot stay in the store meanwhile.
@@ -152,8 +177,16 @@ pub fn owe(duty: Duty, table: ObjectId, constraint: &str, keys: &Batch, store: &
         queues.remove(at)
     } else {
         let types: Vec<_> = keys.columns.iter().map(Vector::ty).collect();
-        let budget = RunState::new(&Limits { memory: QUEUE_MEMORY, ..store.session.limits.clone() });
-        Queue { duty, table, constraint: constraint.to_owned(), keys: Spool::new(&types), types, budget }
+        let budget =
+            RunState::new(&Limits { memory: QUEUE_MEMORY, ..store.session.limits.clone() });
+        Queue {
+            duty,
+            table,
+            constraint: constraint.to_owned(),
+            keys: Spool::new(&types),
+            types,
+            budget,
+        }
     };
     let outcome = queue.keys.push(keys, &mut Context::new(store, &mut queue.budget));
     store.session.obligations.list(deferred).insert(at, queue);

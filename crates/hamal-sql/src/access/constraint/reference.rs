@@ -47,10 +47,17 @@ pub struct Reference {
 
 impl Reference {
     pub fn new(child: &Arc<Table>, key: &ForeignKey, store: &Store) -> Result<Self> {
-        let mismatch = || Error::internal(format!("foreign key \"{}\" does not match its parent's index", key.name));
+        let mismatch = || {
+            Error::internal(format!(
+                "foreign key \"{}\" does not match its parent's index",
+                key.name
+            ))
+        };
         let parent = store.table(key.parent)?;
         let index = parent.index(key.parent_index).ok_or_else(mismatch)?;
-        let place = |part: &IndexKey| key.parent_columns.iter().position(|&column| Some(column) == part.column());
+        let place = |part: &IndexKey| {
+            key.parent_columns.iter().position(|&column| Some(column) == part.column())
+        };
         let parts = index.keys.iter().map(|part| Some((part.clone(), place(part)?)));
         Ok(Self {
             child: Arc::clone(child),
@@ -71,12 +78,18 @@ impl Reference {
 
     /// Keeps in `selection` those of the child's `rows` that need a parent and have none. The parents
     /// of the others are locked.
-    pub fn keep_orphans(&mut self, rows: &Batch, selection: &mut Vec<u32>, cx: &mut Context) -> Result<()> {
+    pub fn keep_orphans(
+        &mut self,
+        rows: &Batch,
+        selection: &mut Vec<u32>,
+        cx: &mut Context,
+    ) -> Result<()> {
         self.last_found.clear();
         let mut kept = 0;
         for at in 0..selection.len() {
             let (row, columns) = (selection[at] as usize, &self.key.columns);
-            let nulls = columns.iter().filter(|&&position| rows.columns[position].is_null(row)).count();
+            let nulls =
+                columns.iter().filter(|&&position| rows.columns[position].is_null(row)).count();
             if self.key.match_full && nulls > 0 && nulls < columns.len() {
                 let detail = "MATCH FULL does not allow mixing of null and nonnull key values.";
                 return Err(violation::bad_reference(&self.child, &self.key, detail.into()));
@@ -85,7 +98,12 @@ impl Reference {
                 continue;
             }
             let mut sought = std::mem::take(&mut self.sought);
-            self.encode(|place| &rows.columns[columns[place]], row, &cx.store.session.clock, &mut sought)?;
+            self.encode(
+                |place| &rows.columns[columns[place]],
+                row,
+                &cx.store.session.clock,
+                &mut sought,
+            )?;
             if sought != self.last_found {
                 if self.has_parent(&sought, cx)? {
                     std::mem::swap(&mut sought, &mut self.last_found);
@@ -132,7 +150,12 @@ impl Reference {
     }
 
     /// The error for a child whose key, in `values`, has no parent.
-    pub(super) fn orphan<'v>(&self, values: impl Iterator<Item = &'v Vector>, row: usize, store: &Store) -> Error {
+    pub(super) fn orphan<'v>(
+        &self,
+        values: impl Iterator<Item = &'v Vector>,
+        row: usize,
+        store: &Store,
+    ) -> Error {
         let described = violation::column_key(&self.child, &self.key.columns, values, row, store);
         let detail = format!("{described} is not present in table \"{}\".", self.parent.name);
         violation::bad_reference(&self.child, &self.key, detail)

@@ -9,10 +9,18 @@ use crate::vector::{Batch, Vector};
 /// The most bytes of each value that the detail about a failing row shows.
 const SHOWN_BYTES: usize = 64;
 
-pub fn null_value(table: &Table, position: usize, rows: &Batch, row: usize, store: &Store) -> Error {
+pub fn null_value(
+    table: &Table,
+    position: usize,
+    rows: &Batch,
+    row: usize,
+    store: &Store,
+) -> Error {
     let (name, column) = (&table.name, &table.columns[position].name);
     SqlState::NOT_NULL_VIOLATION
-        .error(format!("null value in column \"{column}\" of relation \"{name}\" violates not-null constraint"))
+        .error(format!(
+            "null value in column \"{column}\" of relation \"{name}\" violates not-null constraint"
+        ))
         .with_detail(failing_row(rows, row, store))
         .with_table(name)
         .with_column(column)
@@ -20,14 +28,23 @@ pub fn null_value(table: &Table, position: usize, rows: &Batch, row: usize, stor
 
 pub fn failed_check(table: &Table, check: &str, rows: &Batch, row: usize, store: &Store) -> Error {
     SqlState::CHECK_VIOLATION
-        .error(format!("new row for relation \"{}\" violates check constraint \"{check}\"", table.name))
+        .error(format!(
+            "new row for relation \"{}\" violates check constraint \"{check}\"",
+            table.name
+        ))
         .with_detail(failing_row(rows, row, store))
         .with_table(&table.name)
         .with_constraint(check)
 }
 
 /// `values` has a column for each part of the key.
-pub fn duplicate_key(table: &Table, index: &Index, values: &Batch, row: usize, store: &Store) -> Error {
+pub fn duplicate_key(
+    table: &Table,
+    index: &Index,
+    values: &Batch,
+    row: usize,
+    store: &Store,
+) -> Error {
     SqlState::UNIQUE_VIOLATION
         .error(format!("duplicate key value violates unique constraint \"{}\"", index.name))
         .with_detail(format!("{} already exists.", index_key(table, index, values, row, store)))
@@ -48,7 +65,9 @@ pub fn existing_duplicate(table: &Table, index: &Index, values: &Batch, store: &
 pub fn bad_reference(child: &Table, key: &ForeignKey, detail: String) -> Error {
     let (table, name) = (&child.name, &key.name);
     SqlState::FOREIGN_KEY_VIOLATION
-        .error(format!("insert or update on table \"{table}\" violates foreign key constraint \"{name}\""))
+        .error(format!(
+            "insert or update on table \"{table}\" violates foreign key constraint \"{name}\""
+        ))
         .with_detail(detail)
         .with_table(table)
         .with_constraint(name)
@@ -74,8 +93,13 @@ pub fn column_key<'v>(
     row: usize,
     store: &Store,
 ) -> String {
-    let names: Vec<_> = columns.iter().map(|&position| quote_identifier(&table.columns[position].name)).collect();
-    format!("Key ({})=({})", names.join(", "), texts(values.take(columns.len()), row, store).join(", "))
+    let names: Vec<_> =
+        columns.iter().map(|&position| quote_identifier(&table.columns[position].name)).collect();
+    format!(
+        "Key ({})=({})",
+        names.join(", "),
+        texts(values.take(columns.len()), row, store).join(", ")
+    )
 }
 
 fn index_key(table: &Table, index: &Index, values: &Batch, row: usize, store: &Store) -> String {

@@ -58,7 +58,9 @@ impl Columns {
             return Ok(());
         };
         input.clear();
-        for ((&column, vector), _) in self.columns.iter().zip(&mut input.columns).zip(reads).filter(|(_, read)| **read) {
+        for ((&column, vector), _) in
+            self.columns.iter().zip(&mut input.columns).zip(reads).filter(|(_, read)| **read)
+        {
             decode(&self.decoder, column, rows.clone(), vector)?;
         }
         input.rows = rows.len();
@@ -66,11 +68,18 @@ impl Columns {
     }
 
     /// Appends the rows that [`select`](Self::select) has just chosen from `found`.
-    pub fn emit_selected(&self, found: &RowBatch, selection: &[u32], out: &mut Batch) -> Result<()> {
+    pub fn emit_selected(
+        &self,
+        found: &RowBatch,
+        selection: &[u32],
+        out: &mut Batch,
+    ) -> Result<()> {
         let rows = selection.iter().map(|&row| (found.id(row as usize), found.row(row as usize)));
         for (at, (&column, vector)) in self.columns.iter().zip(&mut out.columns).enumerate() {
             match &self.filter {
-                Some(filter) if filter.reads[at] => vector.gather(&filter.input.columns[at], selection),
+                Some(filter) if filter.reads[at] => {
+                    vector.gather(&filter.input.columns[at], selection)
+                }
                 _ => decode(&self.decoder, column, rows.clone(), vector)?,
             }
         }
@@ -99,7 +108,9 @@ fn decode<'r>(
     out: &mut Vector,
 ) -> Result<()> {
     match column {
-        ScanColumn::Column(position) => decoder.decode_column(position, rows.map(|(_, row)| row), out),
+        ScanColumn::Column(position) => {
+            decoder.decode_column(position, rows.map(|(_, row)| row), out)
+        }
         ScanColumn::RowId => {
             rows.for_each(|(id, _)| out.push_int(id_to_int(id)));
             Ok(())

@@ -19,7 +19,12 @@ use crate::error::Result;
 pub(super) const BATCH_BYTES: usize = 128 << 10;
 
 /// Appends pages of a heap scan until `out` has `rows` rows or is full. False if the scan is over.
-pub(super) fn fill(scan: &mut HeapScan, txn: &mut Transaction, rows: usize, out: &mut RowBatch) -> Result<bool> {
+pub(super) fn fill(
+    scan: &mut HeapScan,
+    txn: &mut Transaction,
+    rows: usize,
+    out: &mut RowBatch,
+) -> Result<bool> {
     while out.len() < rows && out.byte_len() < BATCH_BYTES {
         if !scan.next(txn, out)? {
             return Ok(false);

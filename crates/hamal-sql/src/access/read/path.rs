@@ -19,11 +19,7 @@ use crate::plan::{Direction, IndexAccess};
 pub enum Path {
     Heap(HeapScan),
     Index(Box<IndexPath>),
-    Union {
-        paths: Vec<IndexPath>,
-        current: usize,
-        seen: HashSet<RowId>,
-    },
+    Union { paths: Vec<IndexPath>, current: usize, seen: HashSet<RowId> },
 }
 
 impl Path {
@@ -134,7 +130,9 @@ impl IndexPath {
     fn open_next_span(&mut self) -> bool {
         let (at, direction) = match self.direction {
             Direction::Forward => (self.opened, hamal_storage::Direction::Forward),
-            Direction::Backward => (self.ranges.len() - 1 - self.opened, hamal_storage::Direction::Backward),
+            Direction::Backward => {
+                (self.ranges.len() - 1 - self.opened, hamal_storage::Direction::Backward)
+            }
         };
         self.opened += 1;
         let (tree, span) = (self.table.tree(&self.table.indexes[self.index]), self.ranges.get(at));
@@ -155,7 +153,9 @@ impl IndexPath {
     fn keys(&mut self, cx: &Context) -> Result<&mut StoredKeys> {
         let keys = match self.keys.take() {
             Some(keys) => keys,
-            None => Box::new(StoredKeys::new(&self.table, &self.table.indexes[self.index], cx.store)?),
+            None => {
+                Box::new(StoredKeys::new(&self.table, &self.table.indexes[self.index], cx.store)?)
+            }
         };
         Ok(self.keys.insert(keys))
     }

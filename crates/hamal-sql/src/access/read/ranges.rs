@@ -83,7 +83,11 @@ impl Ranges {
     /// One of the spans, which are in ascending order.
     pub fn get(&self, at: usize) -> KeySpan<'_> {
         let Span { start, end, single } = self.spans[at].clone();
-        KeySpan { start: &self.bytes[start], end: Some(&self.bytes[end]).filter(|end| !end.is_empty()), single }
+        KeySpan {
+            start: &self.bytes[start],
+            end: Some(&self.bytes[end]).filter(|end| !end.is_empty()),
+            single,
+        }
     }
 
     /// Whether `key` lies in one of the spans.
@@ -117,12 +121,16 @@ impl Ranges {
             let values = equal.values(cx)?;
             let count = values.map_or(1, Vector::len);
             if prefixes.len().saturating_mul(count) > MAX_SPANS {
-                let message = format!("an index condition allows more than {MAX_SPANS} combinations of values");
+                let message = format!(
+                    "an index condition allows more than {MAX_SPANS} combinations of values"
+                );
                 return Err(SqlState::PROGRAM_LIMIT_EXCEEDED.error(message));
             }
             longer.clear();
             for prefix in prefixes.iter() {
-                for row in (0..count).filter(|&row| values.is_none_or(|values| !values.is_null(row))) {
+                for row in
+                    (0..count).filter(|&row| values.is_none_or(|values| !values.is_null(row)))
+                {
                     let start = bytes.len();
                     bytes.extend_from_within(prefix.clone());
                     match values {
@@ -140,12 +148,18 @@ impl Ranges {
     fn add_span(&mut self, condition: usize, prefix: Range<usize>, cx: &mut Context) -> Result<()> {
         let Self { parts, conditions, bytes, .. } = self;
         let Condition { equal, first, last } = &mut conditions[condition];
-        let Some(part) = parts.get(equal.len()).filter(|_| first.is_some() || last.is_some()) else {
+        let Some(part) = parts.get(equal.len()).filter(|_| first.is_some() || last.is_some())
+        else {
             let end = bytes.len();
             bytes.extend_from_within(prefix.clone());
             key::step_past(end, bytes);
-            let whole = equal.len() == parts.len() && !equal.iter().any(|value| matches!(value, Equal::Null));
-            self.spans.push(Span { start: prefix, end: end..bytes.len(), single: whole && self.unique });
+            let whole = equal.len() == parts.len()
+                && !equal.iter().any(|value| matches!(value, Equal::Null));
+            self.spans.push(Span {
+                start: prefix,
+                end: end..bytes.len(),
+                single: whole && self.unique,
+            });
             return Ok(());
         };
 
@@ -178,7 +192,8 @@ impl Ranges {
 
     fn sort_and_merge(&mut self) {
         let bytes = |range: &Range<usize>| &self.bytes[range.clone()];
-        let is_before = |key: &Range<usize>, end: &Range<usize>| end.is_empty() || bytes(key) < bytes(end);
+        let is_before =
+            |key: &Range<usize>, end: &Range<usize>| end.is_empty() || bytes(key) < bytes(end);
         self.spans.sort_unstable_by(|a, b| bytes(&a.start).cmp(bytes(&b.start)));
         self.spans.dedup_by(|later, kept| {
             let overlaps = is_before(&later.start, &kept.end);
@@ -203,7 +218,8 @@ impl Condition {
             Some(value) => Equal::Value(Evaluator::new(value)),
         });
         let descending = parts.get(range.equal.len()).is_some_and(|part| part.descending);
-        let (first, last) = if descending { (&range.high, &range.low) } else { (&range.low, &range.high) };
+        let (first, last) =
+            if descending { (&range.high, &range.low) } else { (&range.low, &range.high) };
         Self { equal: equal.collect(), first: Edge::new(first), last: Edge::new(last) }
     }
 }

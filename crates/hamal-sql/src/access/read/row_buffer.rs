@@ -23,7 +23,14 @@ impl RowBuffer {
 
     /// Locks a row and, unless it is gone or skipped, makes it the [`candidate`](Self::candidate).
     #[inline]
-    pub fn lock(&mut self, txn: &mut Transaction, heap: Heap, id: RowId, lock: RowLock, wait: Wait) -> Result<Locked> {
+    pub fn lock(
+        &mut self,
+        txn: &mut Transaction,
+        heap: Heap,
+        id: RowId,
+        lock: RowLock,
+        wait: Wait,
+    ) -> Result<Locked> {
         self.candidate.clear();
         Ok(txn.lock_row(heap, id, lock, wait, &mut self.candidate)?)
     }

@@ -150,7 +150,9 @@ impl Operator for RowFetch {
         if std::mem::replace(&mut self.done, true) {
             return Ok(false);
         }
-        let Some(id) = self.id.scalar(cx)?.value(0).as_i64().map(id_from_int) else { return Ok(false) };
+        let Some(id) = self.id.scalar(cx)?.value(0).as_i64().map(id_from_int) else {
+            return Ok(false);
+        };
         let found = matches!(self.locker.lock(id, cx)?, Locked::Unchanged | Locked::Changed)
             && self.locker.candidate_passes(id, &mut self.columns, cx)?;
         if found {
@@ -189,11 +191,18 @@ impl Locker {
             if self.wait != Wait::NoWait || error.state() != SqlState::LOCK_NOT_AVAILABLE {
                 return error;
             }
-            error.state().error(format!("could not obtain lock on row in relation \"{}\"", self.table.name))
+            error
+                .state()
+                .error(format!("could not obtain lock on row in relation \"{}\"", self.table.name))
         })
     }
 
-    fn candidate_passes(&mut self, id: RowId, columns: &mut Columns, cx: &mut Context) -> Result<bool> {
+    fn candidate_passes(
+        &mut self,
+        id: RowId,
+        columns: &mut Columns,
+        cx: &mut Context,
+    ) -> Result<bool> {
         columns.select(once((id, self.rows.candidate())), cx, &mut self.passed)?;
         Ok(!self.passed.is_empty())
     }

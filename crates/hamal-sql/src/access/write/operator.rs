@@ -19,8 +19,12 @@ pub fn write(write: &Write, input: Source) -> Box<dyn Operator> {
     let table = &write.table;
     let action = match &write.kind {
         WriteKind::Insert(None) => Action::Insert,
-        WriteKind::Insert(Some(on_conflict)) => Action::Upsert(Box::new(Upsert::new(table, on_conflict))),
-        WriteKind::Update(assigned) => Action::Change(Box::new(Change::new(table, Some(assigned.clone())))),
+        WriteKind::Insert(Some(on_conflict)) => {
+            Action::Upsert(Box::new(Upsert::new(table, on_conflict)))
+        }
+        WriteKind::Update(assigned) => {
+            Action::Change(Box::new(Change::new(table, Some(assigned.clone()))))
+        }
         WriteKind::Delete => Action::Change(Box::new(Change::new(table, None))),
     };
     let returning = write.returning.clone().map(|columns| (columns, write.carried.clone()));
@@ -99,14 +103,26 @@ struct Report {
 impl Report {
     /// Reports `written`, which came from the rows `sources` of `input`.
     #[inline]
-    fn add(&self, written: &Batch, input: &Batch, sources: &[u32], cx: &mut Context, out: &mut Batch) {
+    fn add(
+        &self,
+        written: &Batch,
+        input: &Batch,
+        sources: &[u32],
+        cx: &mut Context,
+        out: &mut Batch,
+    ) {
         if self.counted {
             cx.store.session.rows_written += written.rows as u64;
         }
         let Some((columns, carried)) = &self.returning else { return };
         let (own, others) = out.columns.split_at_mut(columns.len());
-        own.iter_mut().zip(columns).for_each(|(out, &position)| out.append(&written.columns[position]));
-        others.iter_mut().zip(carried).for_each(|(out, &at)| out.gather(&input.columns[at], sources));
+        own.iter_mut()
+            .zip(columns)
+            .for_each(|(out, &position)| out.append(&written.columns[position]));
+        others
+            .iter_mut()
+            .zip(carried)
+            .for_each(|(out, &at)| out.gather(&input.columns[at], sources));
         out.rows += written.rows;
     }
 }
@@ -146,7 +162,8 @@ impl Change {
         let mut row = start;
         while row < input.rows && self.stored.byte_len() < BATCH_BYTES {
             let id = id_from_int(input.columns[0].ints()[row]);
-            let state = self.stored.lock(cx.store.txn, self.heap, id, RowLock::Exclusive, Wait::Block)?;
+            let state =
+                self.stored.lock(cx.store.txn, self.heap, id, RowLock::Exclusive, Wait::Block)?;
             if matches!(state, Locked::Unchanged | Locked::Changed) {
                 self.stored.keep(id);
                 self.selection.push(row as u32);
@@ -163,7 +180,9 @@ impl Change {
         if self.old.rows == 0 {
             return Ok(());
         }
-        let Some(assigned) = &self.assigned else { return writer.delete(self.stored.ids(), &self.old, cx) };
+        let Some(assigned) = &self.assigned else {
+            return writer.delete(self.stored.ids(), &self.old, cx);
+        };
         for (position, vector) in self.new.columns.iter_mut().enumerate() {
             match assigned.iter().position(|&other| other == position) {
                 Some(at) => vector.gather(&input.columns[1 + at], &self.selection),

@@ -71,7 +71,11 @@ impl Upsert {
         cx: &mut Context,
     ) -> Result<Option<&Batch>> {
         self.proposed.clear();
-        self.proposed.columns.iter_mut().zip(&input.columns).for_each(|(to, from)| to.push_row(from, row));
+        self.proposed
+            .columns
+            .iter_mut()
+            .zip(&input.columns)
+            .for_each(|(to, from)| to.push_row(from, row));
         self.proposed.rows = 1;
         if let Some((_, error)) = writer.prepare_insert(&mut self.proposed, cx)? {
             return Err(error);
@@ -95,12 +99,22 @@ impl Upsert {
     }
 
     /// A row that had one of the proposed row's keys when the statement began, and in which index.
-    fn probe_snapshot(&mut self, writer: &TableWriter, cx: &mut Context) -> Result<Option<(usize, RowId)>> {
+    fn probe_snapshot(
+        &mut self,
+        writer: &TableWriter,
+        cx: &mut Context,
+    ) -> Result<Option<(usize, RowId)>> {
         for &arbiter in &self.arbiters {
             let Some(key) = writer.exclusive_key(arbiter) else { continue };
             self.found.clear();
-            self.scan.open_unique(self.table.tree(&self.table.indexes[arbiter]), key, Read::Snapshot);
-            if self.scan.next(cx.store.txn, 1, &mut self.found)? && self.found.key_to_verify(0).is_none() {
+            self.scan.open_unique(
+                self.table.tree(&self.table.indexes[arbiter]),
+                key,
+                Read::Snapshot,
+            );
+            if self.scan.next(cx.store.txn, 1, &mut self.found)?
+                && self.found.key_to_verify(0).is_none()
+            {
                 return Ok(Some((arbiter, self.found.id(0))));
             }
         }
@@ -108,7 +122,13 @@ impl Upsert {
     }
 
     /// Locks the row `id`, and returns whether it still has the proposed row's key.
-    fn lock_rival(&mut self, arbiter: usize, id: RowId, writer: &TableWriter, cx: &mut Context) -> Result<bool> {
+    fn lock_rival(
+        &mut self,
+        arbiter: usize,
+        id: RowId,
+        writer: &TableWriter,
+        cx: &mut Context,
+    ) -> Result<bool> {
         let mode = if self.update.is_some() { RowLock::Exclusive } else { RowLock::Shared };
         let state = self.existing.lock(cx.store.txn, self.table.heap, id, mode, Wait::Block)?;
         if matches!(state, Locked::Gone | Locked::Skipped) {
@@ -116,7 +136,9 @@ impl Upsert {
         }
         let keys = match &mut self.stored_keys[arbiter] {
             Some(keys) => keys,
-            unmade => unmade.insert(StoredKeys::new(&self.table, &self.table.indexes[arbiter], cx.store)?),
+            unmade => {
+                unmade.insert(StoredKeys::new(&self.table, &self.table.indexes[arbiter], cx.store)?)
+            }
         };
         let key = keys.compute(once(self.existing.candidate()), cx)?.get(0).map(|key| key.bytes);
         let in_the_way = key == writer.exclusive_key(arbiter);

@@ -44,7 +44,10 @@ impl TableWriter {
         let mut generated = Vec::new();
         for (position, column) in table.columns.iter().enumerate() {
             if let Some(text) = &column.generated {
-                generated.push((position, Evaluator::new(&expression::generated(text, column, table, store)?)));
+                generated.push((
+                    position,
+                    Evaluator::new(&expression::generated(text, column, table, store)?),
+                ));
             }
         }
         let indexes = table.indexes.iter().map(|index| {
@@ -59,7 +62,11 @@ impl TableWriter {
             rules: RowRules::new(table, store)?,
             indexes: indexes.collect::<Result<_>>()?,
             parents: parents.collect::<Result<_>>()?,
-            children: store.image().references_to(table.id).map(|(child, key)| (child.id, key.clone())).collect(),
+            children: store
+                .image()
+                .references_to(table.id)
+                .map(|(child, key)| (child.id, key.clone()))
+                .collect(),
             row: Vec::new(),
             selection: Vec::new(),
         })
@@ -91,7 +98,9 @@ impl TableWriter {
     ) -> Result<()> {
         self.generate(new, cx)?;
         let failure = self.rules.first_violation(&self.table, new, cx)?;
-        let is_set = |position: &usize| assigned.contains(position) || self.generated.iter().any(|g| g.0 == *position);
+        let is_set = |position: &usize| {
+            assigned.contains(position) || self.generated.iter().any(|g| g.0 == *position)
+        };
         for index in &mut self.indexes {
             index.affected = index.maker.reads().iter().any(is_set);
             if index.affected {
@@ -99,7 +108,9 @@ impl TableWriter {
                 index.maker.compute(new, cx, &mut index.new)?;
             }
         }
-        for (row, &id) in ids.iter().enumerate().take(failure.as_ref().map_or(ids.len(), |(row, _)| *row)) {
+        for (row, &id) in
+            ids.iter().enumerate().take(failure.as_ref().map_or(ids.len(), |(row, _)| *row))
+        {
             self.encoder.encode(new, row, &mut self.row)?;
             cx.store.txn.update(self.table.heap, id, &self.row)?;
             for index in &mut self.indexes {
@@ -133,7 +144,11 @@ impl TableWriter {
 
     /// Completes and tests rows to be inserted, and computes their keys. Returns the first that
     /// fails: those before it are still written, since one of them may have an error to report first.
-    pub(super) fn prepare_insert(&mut self, rows: &mut Batch, cx: &mut Context) -> Result<Option<(usize, Error)>> {
+    pub(super) fn prepare_insert(
+        &mut self,
+        rows: &mut Batch,
+        cx: &mut Context,
+    ) -> Result<Option<(usize, Error)>> {
         self.generate(rows, cx)?;
         let failure = self.rules.first_violation(&self.table, rows, cx)?;
         for index in &mut self.indexes {
@@ -165,7 +180,9 @@ impl TableWriter {
                 return Ok(Some((arbiter, other)));
             }
         }
-        for (_, index) in self.indexes.iter_mut().enumerate().filter(|(at, _)| !arbiters.contains(at)) {
+        for (_, index) in
+            self.indexes.iter_mut().enumerate().filter(|(at, _)| !arbiters.contains(at))
+        {
             index.insert(&self.table, rows, 0, id, cx)?;
         }
         self.finish_insert(rows, cx).map(|()| None)
@@ -189,12 +206,20 @@ impl TableWriter {
 
     /// Queues the new keys of deferrable unique indexes, to be tested later.
     fn owe_uniqueness(&mut self, rows: &Batch, cx: &mut Context) -> Result<()> {
-        for index in self.indexes.iter_mut().filter(|index| index.affected && index.is_deferrable()) {
-            let exclusive = |&row: &u32| index.new.get(row as usize).is_some_and(|key| key.exclusive);
+        for index in self.indexes.iter_mut().filter(|index| index.affected && index.is_deferrable())
+        {
+            let exclusive =
+                |&row: &u32| index.new.get(row as usize).is_some_and(|key| key.exclusive);
             self.selection.clear();
             self.selection.extend((0..rows.rows as u32).filter(exclusive));
             let name = index.maker.index().name.clone();
-            owe(Duty::StayUnique, self.table.id, &name, index.maker.values(rows, &self.selection, cx)?, cx.store)?;
+            owe(
+                Duty::StayUnique,
+                self.table.id,
+                &name,
+                index.maker.values(rows, &self.selection, cx)?,
+                cx.store,
+            )?;
         }
         Ok(())
     }
@@ -204,7 +229,8 @@ impl TableWriter {
         for reference in &mut self.parents {
             let columns = &reference.key().columns;
             self.selection.clear();
-            self.selection.extend((0..new.rows as u32).filter(|&row| differ(old, Some(new), columns, row)));
+            self.selection
+                .extend((0..new.rows as u32).filter(|&row| differ(old, Some(new), columns, row)));
             // The lock on a parent that is found keeps it there. One that is not may yet come.
             reference.keep_orphans(new, &mut self.selection, cx)?;
             if !self.selection.is_empty() {
@@ -219,9 +245,14 @@ impl TableWriter {
     fn owe_children(&mut self, old: &Batch, new: Option<&Batch>, cx: &mut Context) -> Result<()> {
         for (child, key) in &self.children {
             let columns = &key.parent_columns;
-            let has_key = |row: u32| columns.iter().all(|&position| !old.columns[position].is_null(row as usize));
+            let has_key = |row: u32| {
+                columns.iter().all(|&position| !old.columns[position].is_null(row as usize))
+            };
             self.selection.clear();
-            self.selection.extend((0..old.rows as u32).filter(|&row| has_key(row) && differ(Some(old), new, columns, row)));
+            self.selection.extend(
+                (0..old.rows as u32)
+                    .filter(|&row| has_key(row) && differ(Some(old), new, columns, row)),
+            );
             if !self.selection.is_empty() {
                 let duty = if new.is_some() { Duty::FollowUpdate } else { Duty::FollowDelete };
                 let keys = gather(std::iter::once(old).chain(new), columns, &self.selection);
@@ -250,29 +281,52 @@ impl IndexWriter {
     }
 
     #[inline]
-    fn insert(&mut self, table: &Table, rows: &Batch, row: usize, id: RowId, cx: &mut Context) -> Result<()> {
+    fn insert(
+        &mut self,
+        table: &Table,
+        rows: &Batch,
+        row: usize,
+        id: RowId,
+        cx: &mut Context,
+    ) -> Result<()> {
         if self.try_insert(row, id, cx)?.is_none() {
             return Ok(());
         }
         let index = self.maker.index().clone();
-        Err(violation::duplicate_key(table, &index, self.maker.values(rows, &[row as u32], cx)?, 0, cx.store))
+        Err(violation::duplicate_key(
+            table,
+            &index,
+            self.maker.values(rows, &[row as u32], cx)?,
+            0,
+            cx.store,
+        ))
     }
 
     #[inline]
     fn delete(&self, row: usize, id: RowId, cx: &mut Context) -> Result<()> {
-        self.old.get(row).map_or(Ok(()), |key| Ok(cx.store.txn.delete_key(self.tree, key.bytes, id)?))
+        self.old
+            .get(row)
+            .map_or(Ok(()), |key| Ok(cx.store.txn.delete_key(self.tree, key.bytes, id)?))
     }
 }
 
 /// Whether a row is new, is gone, or has changed in some of `columns`.
 fn differ(old: Option<&Batch>, new: Option<&Batch>, columns: &[usize], row: u32) -> bool {
     let (Some(old), Some(new), row) = (old, new, row as usize) else { return true };
-    columns.iter().any(|&position| !old.columns[position].rows_equal(row, &new.columns[position], row))
+    columns
+        .iter()
+        .any(|&position| !old.columns[position].rows_equal(row, &new.columns[position], row))
 }
 
 /// The given columns and rows of each batch, side by side.
-fn gather<'b>(batches: impl IntoIterator<Item = &'b Batch>, columns: &[usize], selection: &[u32]) -> Batch {
-    let sources = batches.into_iter().flat_map(|batch| columns.iter().map(|&position| &batch.columns[position]));
+fn gather<'b>(
+    batches: impl IntoIterator<Item = &'b Batch>,
+    columns: &[usize],
+    selection: &[u32],
+) -> Batch {
+    let sources = batches
+        .into_iter()
+        .flat_map(|batch| columns.iter().map(|&position| &batch.columns[position]));
     let pick = |source: &Vector| {
         let mut picked = Vector::new(source.ty());
         picked.gather(source, selection);

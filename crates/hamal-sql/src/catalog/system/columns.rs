@@ -36,13 +36,18 @@ struct Place<'a> {
 fn each_column(lookups: &Lookups, row: fn(&Place, &Column) -> Vec<Value>) -> Rows {
     let mut rows = Rows::new();
     for table in tables(lookups) {
-        let place = Place { lookups, schema: &table.schema, name: &table.name, table: Some(table.id) };
+        let place =
+            Place { lookups, schema: &table.schema, name: &table.name, table: Some(table.id) };
         rows.extend(table.columns.iter().map(|column| row(&place, column)));
     }
     for view in views(lookups) {
         let place = Place { lookups, schema: &view.schema, name: &view.name, table: None };
         for (slot, (name, ty)) in view.columns.iter().enumerate() {
-            let comment = view.column_comments.iter().find(|(at, _)| *at == slot).map(|(_, text)| text.clone());
+            let comment = view
+                .column_comments
+                .iter()
+                .find(|(at, _)| *at == slot)
+                .map(|(_, text)| text.clone());
             rows.push(row(&place, &Column { comment, ..Column::new(name, *ty, slot) }));
         }
     }
@@ -51,7 +56,10 @@ fn each_column(lookups: &Lookups, row: fn(&Place, &Column) -> Vec<Value>) -> Row
 
 fn standard_row(place: &Place, column: &Column) -> Vec<Value> {
     let (ty, kind) = (column.ty, column.ty.kind());
-    let sequence = column.identity.and(place.table).and_then(|table| place.lookups.image.column_sequence(table, column.slot));
+    let sequence = column
+        .identity
+        .and(place.table)
+        .and_then(|table| place.lookups.image.column_sequence(table, column.slot));
     let (precision, radix, scale) = numeric_shape(ty);
     row![
         DATABASE_NAME,
@@ -62,7 +70,11 @@ fn standard_row(place: &Place, column: &Column) -> Vec<Value> {
         definition::default(column),
         yes_or_no(!column.not_null),
         if ty.is_array() { "ARRAY" } else { kind.name() },
-        if let (Modifier::Length(length), false) = (ty.modifier(), ty.is_array()) { Some(length as i32) } else { None },
+        if let (Modifier::Length(length), false) = (ty.modifier(), ty.is_array()) {
+            Some(length as i32)
+        } else {
+            None
+        },
         precision,
         radix,
         scale,
@@ -84,12 +96,23 @@ fn standard_row(place: &Place, column: &Column) -> Vec<Value> {
 /// A column as psql describes it.
 fn psql_row(place: &Place, column: &Column) -> Vec<Value> {
     let default = match (column.identity, &column.generated) {
-        (Some(identity), _) => Some(format!("generated {} as identity", generation(identity).to_ascii_lowercase())),
+        (Some(identity), _) => {
+            Some(format!("generated {} as identity", generation(identity).to_ascii_lowercase()))
+        }
         (_, Some(text)) => Some(format!("generated always as ({text}) stored")),
         _ => definition::default(column),
     };
     let position = column.slot as i32 + 1;
-    row![place.schema, place.name, position, &*column.name, column.ty.to_string(), column.not_null, default, column.comment.clone()]
+    row![
+        place.schema,
+        place.name,
+        position,
+        &*column.name,
+        column.ty.to_string(),
+        column.not_null,
+        default,
+        column.comment.clone()
+    ]
 }
 
 fn generation(identity: Identity) -> &'static str {
@@ -107,7 +130,9 @@ fn numeric_shape(ty: Type) -> (Option<i32>, Option<i32>, Option<i32>) {
         (Some(Kind::Int8), _) => (Some(64), Some(2), Some(0)),
         (Some(Kind::Float4), _) => (Some(24), Some(2), None),
         (Some(Kind::Float8), _) => (Some(53), Some(2), None),
-        (Some(Kind::Numeric), Modifier::Digits { precision, scale }) => (Some(precision.into()), Some(10), Some(scale.into())),
+        (Some(Kind::Numeric), Modifier::Digits { precision, scale }) => {
+            (Some(precision.into()), Some(10), Some(scale.into()))
+        }
         (Some(Kind::Numeric), _) => (None, Some(10), None),
         _ => (None, None, None),
     }

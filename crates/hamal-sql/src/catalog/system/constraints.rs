@@ -1,7 +1,9 @@
 //! The system views that list constraints.
 
 use super::{INFORMATION_SCHEMA, PG_CATALOG, Rows, SystemView, row, tables, yes_or_no};
-use crate::catalog::{Check, DATABASE_NAME, Deferral, ForeignKey, Index, KeyConstraint, Lookups, Table, definition};
+use crate::catalog::{
+    Check, DATABASE_NAME, Deferral, ForeignKey, Index, KeyConstraint, Lookups, Table, definition,
+};
 use crate::parse::lexer::Lexer;
 use crate::types::{Value, quote_identifier};
 
@@ -61,7 +63,9 @@ enum Constraint<'a> {
 impl Constraint<'_> {
     fn kind(self) -> &'static str {
         match self {
-            Self::Key(index) if index.constraint == Some(KeyConstraint::PrimaryKey) => "PRIMARY KEY",
+            Self::Key(index) if index.constraint == Some(KeyConstraint::PrimaryKey) => {
+                "PRIMARY KEY"
+            }
             Self::Key(_) => "UNIQUE",
             Self::Check(_) | Self::NotNull(_) => "CHECK",
             Self::Reference(..) => "FOREIGN KEY",
@@ -70,17 +74,25 @@ impl Constraint<'_> {
 
     fn name(self, table: &Table) -> String {
         match self {
-            Self::Key(Index { name, .. }) | Self::Check(Check { name, .. }) | Self::Reference(ForeignKey { name, .. }, _) => name.clone(),
-            Self::NotNull(position) => format!("2200_{}_{}_not_null", table.id.0, table.columns[position].slot + 1),
+            Self::Key(Index { name, .. })
+            | Self::Check(Check { name, .. })
+            | Self::Reference(ForeignKey { name, .. }, _) => name.clone(),
+            Self::NotNull(position) => {
+                format!("2200_{}_{}_not_null", table.id.0, table.columns[position].slot + 1)
+            }
         }
     }
 }
 
 fn constraints<'a>(lookups: &'a Lookups) -> impl Iterator<Item = (&'a Table, Constraint<'a>)> {
     tables(lookups).flat_map(|table| {
-        let keys = table.indexes.iter().filter(|index| index.constraint.is_some()).map(Constraint::Key);
-        let reference = |key: &'a ForeignKey| Some(Constraint::Reference(key, lookups.image.table(key.parent).ok()?));
-        let not_null = (0..table.columns.len()).filter(|&position| table.columns[position].not_null);
+        let keys =
+            table.indexes.iter().filter(|index| index.constraint.is_some()).map(Constraint::Key);
+        let reference = |key: &'a ForeignKey| {
+            Some(Constraint::Reference(key, lookups.image.table(key.parent).ok()?))
+        };
+        let not_null =
+            (0..table.columns.len()).filter(|&position| table.columns[position].not_null);
         keys.chain(table.checks.iter().map(Constraint::Check))
             .chain(table.foreign_keys.iter().filter_map(reference))
             .chain(not_null.map(Constraint::NotNull))
@@ -99,12 +111,26 @@ fn standard(lookups: &Lookups, rest: fn(&Table, Constraint) -> Rows) -> Rows {
 
 fn table_constraint(table: &Table, constraint: Constraint) -> Rows {
     let (deferral, nulls_distinct) = match constraint {
-        Constraint::Key(index) => (index.deferral, (constraint.kind() == "UNIQUE").then(|| yes_or_no(index.nulls_distinct))),
+        Constraint::Key(index) => (
+            index.deferral,
+            (constraint.kind() == "UNIQUE").then(|| yes_or_no(index.nulls_distinct)),
+        ),
         Constraint::Reference(key, _) => (key.deferral, None),
         _ => (Deferral::NotDeferrable, None),
     };
-    let [deferrable, deferred] = [deferral != Deferral::NotDeferrable, deferral == Deferral::InitiallyDeferred].map(yes_or_no);
-    vec![row![DATABASE_NAME, &*table.schema, &*table.name, constraint.kind(), deferrable, deferred, "YES", nulls_distinct]]
+    let [deferrable, deferred] =
+        [deferral != Deferral::NotDeferrable, deferral == Deferral::InitiallyDeferred]
+            .map(yes_or_no);
+    vec![row![
+        DATABASE_NAME,
+        &*table.schema,
+        &*table.name,
+        constraint.kind(),
+        deferrable,
+        deferred,
+        "YES",
+        nulls_distinct
+    ]]
 }
 
 fn key_columns(table: &Table, constraint: Constraint) -> Rows {
@@ -129,8 +155,15 @@ fn used_columns(table: &Table, constraint: Constraint) -> Rows {
         Constraint::Key(index) => (table, index.columns().unwrap_or_default()),
         Constraint::Reference(key, parent) => (parent, key.parent_columns.clone()),
         Constraint::Check(check) => {
-            let is_named = |name: &str| Lexer::new(&check.expression).any(|word| word.text.trim_matches('"') == name);
-            (table, (0..table.columns.len()).filter(|&position| is_named(&table.columns[position].name)).collect())
+            let is_named = |name: &str| {
+                Lexer::new(&check.expression).any(|word| word.text.trim_matches('"') == name)
+            };
+            (
+                table,
+                (0..table.columns.len())
+                    .filter(|&position| is_named(&table.columns[position].name))
+                    .collect(),
+            )
         }
         Constraint::NotNull(_) => (table, Vec::new()),
     };
@@ -153,7 +186,9 @@ fn reference(_: &Table, constraint: Constraint) -> Rows {
 fn check_clause(table: &Table, constraint: Constraint) -> Rows {
     match constraint {
         Constraint::Check(check) => vec![row![format!("(({}))", check.expression)]],
-        Constraint::NotNull(position) => vec![row![format!("{} IS NOT NULL", quote_identifier(&table.columns[position].name))]],
+        Constraint::NotNull(position) => {
+            vec![row![format!("{} IS NOT NULL", quote_identifier(&table.columns[position].name))]]
+        }
         _ => Rows::new(),
     }
 }
@@ -163,11 +198,21 @@ fn definitions(lookups: &Lookups) -> Rows {
         let (text, parent) = match constraint {
             Constraint::Key(index) => (definition::key_constraint(table, index), None),
             Constraint::Check(check) => (definition::check(check), None),
-            Constraint::Reference(key, parent) => (definition::foreign_key(table, parent, key), Some(parent)),
+            Constraint::Reference(key, parent) => {
+                (definition::foreign_key(table, parent, key), Some(parent))
+            }
             Constraint::NotNull(_) => return None,
         };
         let (parent_schema, parent) = parent.map(|parent| (&*parent.schema, &*parent.name)).unzip();
-        Some(row![&*table.schema, &*table.name, constraint.name(table), constraint.kind(), text, parent_schema, parent])
+        Some(row![
+            &*table.schema,
+            &*table.name,
+            constraint.name(table),
+            constraint.kind(),
+            text,
+            parent_schema,
+            parent
+        ])
     };
     constraints(lookups).filter_map(row).collect()
 }

@@ -43,7 +43,9 @@ pub fn exists(schema: Option<&str>, name: &str) -> bool {
 
 /// The contents of a system view, if there is one of this name.
 pub(super) fn rows(lookups: &Lookups, schema: Option<&str>, name: &str) -> Option<SystemRows> {
-    let is_reached = |own: &str| schema.map_or(own == PG_CATALOG || lookups.path.lists(own), |schema| schema == own);
+    let is_reached = |own: &str| {
+        schema.map_or(own == PG_CATALOG || lookups.path.lists(own), |schema| schema == own)
+    };
     let view = views().find(|view| view.name == name && is_reached(view.schema))?;
     Some(SystemRows { columns: parse_columns(view.columns), rows: (view.rows)(lookups) })
 }

@@ -17,7 +17,13 @@ use crate::plan::Expr;
 use crate::types::{Kind, Modifier, Type, quote_identifier};
 
 impl Editor<'_, '_> {
-    pub(super) fn change_type(&mut self, old: &Table, position: usize, ty: &DataType, using: Option<&ast::Expr>) -> Result<()> {
+    pub(super) fn change_type(
+        &mut self,
+        old: &Table,
+        position: usize,
+        ty: &DataType,
+        using: Option<&ast::Expr>,
+    ) -> Result<()> {
         let mut new = old.clone();
         new.columns[position].ty = bind_type(ty)?;
         let column = new.columns[position].clone();
@@ -25,7 +31,9 @@ impl Editor<'_, '_> {
         self.check_users(old, position)?;
         expression::default_value(&column, self.store).map_err(|_| {
             let (name, ty) = (&column.name, column.ty.unmodified());
-            SqlState::DATATYPE_MISMATCH.error(format!("default for column \"{name}\" cannot be cast automatically to type {ty}"))
+            SqlState::DATATYPE_MISMATCH.error(format!(
+                "default for column \"{name}\" cannot be cast automatically to type {ty}"
+            ))
         })?;
         if let Some(sequence) = self.identity_sequence(old, position) {
             check_identity_type(column.ty)?;
@@ -42,7 +50,8 @@ impl Editor<'_, '_> {
 
     /// The column's new value, as an expression over the old row.
     fn conversion(&self, old: &Table, column: &Column, using: Option<&ast::Expr>) -> Result<Expr> {
-        let (name, quoted, ty) = (&column.name, quote_identifier(&column.name).into_owned(), column.ty);
+        let (name, quoted, ty) =
+            (&column.name, quote_identifier(&column.name).into_owned(), column.ty);
         let (bound, subject, hint) = match using {
             Some(value) => (
                 expression::transform(value, column, old, self.store),
@@ -57,7 +66,10 @@ impl Editor<'_, '_> {
         };
         bound.map_err(|error| match error.state() {
             SqlState::DATATYPE_MISMATCH => SqlState::DATATYPE_MISMATCH
-                .error(format!("{subject} \"{name}\" cannot be cast automatically to type {}", ty.unmodified()))
+                .error(format!(
+                    "{subject} \"{name}\" cannot be cast automatically to type {}",
+                    ty.unmodified()
+                ))
                 .with_hint(hint),
             _ => error,
         })
@@ -68,7 +80,8 @@ impl Editor<'_, '_> {
         let column = &table.columns[position];
         let users = self.dependents(&Target::Column(table.id, column.slot))?.foreign;
         let Some(user) = users.first() else { return Ok(()) };
-        let kind = if matches!(user, Target::Column(..)) { "generated column" } else { "view or rule" };
+        let kind =
+            if matches!(user, Target::Column(..)) { "generated column" } else { "view or rule" };
         Err(SqlState::FEATURE_NOT_SUPPORTED
             .error(format!("cannot alter type of a column used by a {kind}"))
             .with_detail(format!("{} depends on column \"{}\"", self.describe(user), column.name)))
@@ -93,17 +106,33 @@ impl Editor<'_, '_> {
             self.evaluate(|cx| validate_not_null(table, &[position], cx))?;
         }
         for check in &table.checks {
-            if expression::check(&check.expression, table, self.store)?.columns().contains(&position) && check.validated {
+            if expression::check(&check.expression, table, self.store)?
+                .columns()
+                .contains(&position)
+                && check.validated
+            {
                 self.validate_constraint(table.id, &check.name)?;
             }
         }
         self.lock_children(table.id)?;
-        let own = table.foreign_keys.iter().filter(|key| key.columns.contains(&position)).map(|key| (table.id, key.clone()));
-        let incoming = self.image().references_to(table.id).filter(|(_, key)| key.parent_columns.contains(&position));
-        let keys: Vec<_> = own.chain(incoming.map(|(child, key)| (child.id, key.clone()))).collect();
+        let own = table
+            .foreign_keys
+            .iter()
+            .filter(|key| key.columns.contains(&position))
+            .map(|key| (table.id, key.clone()));
+        let incoming = self
+            .image()
+            .references_to(table.id)
+            .filter(|(_, key)| key.parent_columns.contains(&position));
+        let keys: Vec<_> =
+            own.chain(incoming.map(|(child, key)| (child.id, key.clone()))).collect();
         for (child, key) in keys {
             self.lock(key.parent, hamal_storage::LockMode::Access)?;
-            check_reference_types(self.image().table(child)?, self.image().table(key.parent)?, &key)?;
+            check_reference_types(
+                self.image().table(child)?,
+                self.image().table(key.parent)?,
+                &key,
+            )?;
             if key.validated {
                 self.validate_constraint(child, &key.name)?;
             }
@@ -117,7 +146,9 @@ fn only_widens(old: Type, new: Type) -> bool {
     let is_text = |ty: Type| matches!(ty.scalar(), Some(Kind::Text | Kind::Varchar));
     match (old.modifier(), new.modifier()) {
         _ if old == new => true,
-        (Modifier::Length(old_length), Modifier::Length(new_length)) if new_length < old_length => false,
+        (Modifier::Length(old_length), Modifier::Length(new_length)) if new_length < old_length => {
+            false
+        }
         (Modifier::None, Modifier::Length(_)) => false,
         _ => is_text(old) && is_text(new),
     }

@@ -31,7 +31,8 @@ impl Editor<'_, '_> {
     pub fn alter(&mut self, alter: &Alter) -> Result<()> {
         if alter.kind == ObjectKind::Schema {
             let name = schema_name(&alter.name)?;
-            let id = self.lock_schema(name, LockMode::Schema)?.ok_or_else(|| no_such_schema(name))?;
+            let id =
+                self.lock_schema(name, LockMode::Schema)?.ok_or_else(|| no_such_schema(name))?;
             return alter.actions.iter().try_for_each(|action| match action {
                 AlterAction::Rename(new_name) => self.rename_schema(id, name, new_name),
                 AlterAction::Owner => Ok(()),
@@ -60,20 +61,42 @@ impl Editor<'_, '_> {
             AlterAction::SetSchema(schema) => self.set_schema(found, schema),
             AlterAction::Owner => Ok(()),
             AlterAction::Sequence(options) => self.alter_sequence(id, options),
-            AlterAction::AddColumn { definition, if_not_exists } => self.add_column(table()?, definition, *if_not_exists),
-            AlterAction::DropColumn { name, if_exists, cascade } => self.drop_column(table()?, name, *if_exists, *cascade),
+            AlterAction::AddColumn { definition, if_not_exists } => {
+                self.add_column(table()?, definition, *if_not_exists)
+            }
+            AlterAction::DropColumn { name, if_exists, cascade } => {
+                self.drop_column(table()?, name, *if_exists, *cascade)
+            }
             AlterAction::AlterColumn(name, change) => self.alter_column(table()?, name, change),
-            AlterAction::AddConstraint { constraint, validate } => self.add_constraint(table()?, constraint, *validate),
-            AlterAction::DropConstraint { name, if_exists, cascade } => self.drop_constraint(table()?, name, *if_exists, *cascade),
-            AlterAction::AlterConstraint(name, characteristics) => self.alter_constraint(table()?, name, characteristics),
+            AlterAction::AddConstraint { constraint, validate } => {
+                self.add_constraint(table()?, constraint, *validate)
+            }
+            AlterAction::DropConstraint { name, if_exists, cascade } => {
+                self.drop_constraint(table()?, name, *if_exists, *cascade)
+            }
+            AlterAction::AlterConstraint(name, characteristics) => {
+                self.alter_constraint(table()?, name, characteristics)
+            }
             AlterAction::ValidateConstraint(name) => self.validate_constraint(table()?, name),
-            AlterAction::Unsupported(words) => Err(Error::unsupported(format_args!("{} ... {words}", self.command))),
+            AlterAction::Unsupported(words) => {
+                Err(Error::unsupported(format_args!("{} ... {words}", self.command)))
+            }
         }
     }
 
-    fn drop_constraint(&mut self, id: ObjectId, name: &str, if_exists: bool, cascade: bool) -> Result<()> {
+    fn drop_constraint(
+        &mut self,
+        id: ObjectId,
+        name: &str,
+        if_exists: bool,
+        cascade: bool,
+    ) -> Result<()> {
         let table = self.store.table(id)?;
-        let target = match table.indexes.iter().find(|index| index.constraint.is_some() && index.name == name) {
+        let target = match table
+            .indexes
+            .iter()
+            .find(|index| index.constraint.is_some() && index.name == name)
+        {
             Some(index) => Target::Index(id, index.id),
             None if table.has_constraint(name) => Target::Constraint(id, name.into()),
             None => return self.skip_or_fail(if_exists, no_such_constraint(&table, name)),
@@ -81,12 +104,24 @@ impl Editor<'_, '_> {
         self.drop_targets(vec![target], cascade)
     }
 
-    fn alter_constraint(&mut self, id: ObjectId, name: &str, characteristics: &ConstraintCharacteristics) -> Result<()> {
-        self.edit_table(id, |table| match table.foreign_keys.iter().position(|key| key.name == name) {
-            Some(at) => deferral(Some(characteristics)).map(|deferral| table.foreign_keys[at].deferral = deferral),
-            None if table.has_constraint(name) => Err(SqlState::WRONG_OBJECT_TYPE
-                .error(format!("constraint \"{name}\" of relation \"{}\" is not a foreign key constraint", table.name))),
-            None => Err(no_such_constraint(table, name)),
+    fn alter_constraint(
+        &mut self,
+        id: ObjectId,
+        name: &str,
+        characteristics: &ConstraintCharacteristics,
+    ) -> Result<()> {
+        self.edit_table(id, |table| {
+            match table.foreign_keys.iter().position(|key| key.name == name) {
+                Some(at) => deferral(Some(characteristics))
+                    .map(|deferral| table.foreign_keys[at].deferral = deferral),
+                None if table.has_constraint(name) => {
+                    Err(SqlState::WRONG_OBJECT_TYPE.error(format!(
+                        "constraint \"{name}\" of relation \"{}\" is not a foreign key constraint",
+                        table.name
+                    )))
+                }
+                None => Err(no_such_constraint(table, name)),
+            }
         })
     }
 }
@@ -98,11 +133,18 @@ fn pass(action: &AlterAction) -> u8 {
     match action {
         AlterAction::DropColumn { .. }
         | AlterAction::DropConstraint { .. }
-        | AlterAction::AlterColumn(_, Default(None) | NotNull(false) | DropIdentity { .. } | DropExpression { .. }) => 0,
+        | AlterAction::AlterColumn(
+            _,
+            Default(None) | NotNull(false) | DropIdentity { .. } | DropExpression { .. },
+        ) => 0,
         AlterAction::AlterColumn(_, ColumnChange::Type(..)) => 1,
         AlterAction::AddColumn { .. } => 2,
         AlterAction::AlterColumn(_, NotNull(true)) => 3,
-        AlterAction::AddConstraint { constraint, .. } if !matches!(**constraint, TableConstraint::ForeignKey(_)) => 4,
+        AlterAction::AddConstraint { constraint, .. }
+            if !matches!(**constraint, TableConstraint::ForeignKey(_)) =>
+        {
+            4
+        }
         AlterAction::AddConstraint { .. } => 5,
         _ => 6,
     }

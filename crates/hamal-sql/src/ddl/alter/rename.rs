@@ -21,12 +21,18 @@ impl Editor<'_, '_> {
     pub(super) fn rename(&mut self, found: &Found, name: &str) -> Result<()> {
         let schema = found.object.schema().unwrap_or_default();
         self.claim(schema, name, false)?;
-        let Some(index) = found.index else { return self.relocate(found.object.id(), schema, name) };
+        let Some(index) = found.index else {
+            return self.relocate(found.object.id(), schema, name);
+        };
         self.edit_table(found.object.id(), |table| {
             if table.index(index).is_some_and(|index| index.constraint.is_some()) {
                 check_name_is_free(table, name)?;
             }
-            table.indexes.iter_mut().filter(|own| own.id == index).for_each(|index| index.name = name.into());
+            table
+                .indexes
+                .iter_mut()
+                .filter(|own| own.id == index)
+                .for_each(|index| index.name = name.into());
             Ok(())
         })
     }
@@ -34,7 +40,8 @@ impl Editor<'_, '_> {
     pub(super) fn rename_column(&mut self, found: &Found, old: &str, new: &str) -> Result<()> {
         let missing = |error: Error| error.reworded(format!("column \"{old}\" does not exist"));
         if let Object::View(view) = &found.object {
-            let (position, mut view) = (view.require_column(old).map_err(missing)?, View::clone(view));
+            let (position, mut view) =
+                (view.require_column(old).map_err(missing)?, View::clone(view));
             if view.require_column(new).is_ok() {
                 return Err(column_exists(&view.name, new));
             }
@@ -55,16 +62,22 @@ impl Editor<'_, '_> {
     pub(super) fn rename_constraint(&mut self, id: ObjectId, old: &str, new: &str) -> Result<()> {
         let mut table = Table::clone(self.image().table(id)?);
         if !table.has_constraint(old) {
-            let message = format!("constraint \"{old}\" for table \"{}\" does not exist", table.name);
+            let message =
+                format!("constraint \"{old}\" for table \"{}\" does not exist", table.name);
             return Err(SqlState::UNDEFINED_OBJECT.error(message));
         }
         if table.indexes.iter().any(|index| index.constraint.is_some() && index.name == old) {
             self.claim(&table.schema, new, false)?;
         }
         check_name_is_free(&table, new)?;
-        let keys = table.indexes.iter_mut().filter(|index| index.constraint.is_some()).map(|index| &mut index.name);
+        let keys = table
+            .indexes
+            .iter_mut()
+            .filter(|index| index.constraint.is_some())
+            .map(|index| &mut index.name);
         let checks = table.checks.iter_mut().map(|check| &mut check.name);
-        let names = keys.chain(checks).chain(table.foreign_keys.iter_mut().map(|key| &mut key.name));
+        let names =
+            keys.chain(checks).chain(table.foreign_keys.iter_mut().map(|key| &mut key.name));
         names.filter(|name| *name == old).for_each(|name| *name = new.into());
         table.checks.sort_by(|a, b| a.name.cmp(&b.name));
         self.put(table)
@@ -73,11 +86,16 @@ impl Editor<'_, '_> {
     pub(super) fn set_schema(&mut self, found: &Found, schema: &str) -> Result<()> {
         let (id, old_schema) = (found.object.id(), found.object.schema().unwrap_or_default());
         if found.index.is_some() {
-            return Err(SqlState::WRONG_OBJECT_TYPE.error(format!("cannot change schema of index \"{}\"", found.name)));
+            return Err(SqlState::WRONG_OBJECT_TYPE
+                .error(format!("cannot change schema of index \"{}\"", found.name)));
         }
         let obstacle = match &found.object {
-            Object::Sequence(sequence) if sequence.owner.is_some() => Some("cannot move an owned sequence into another schema"),
-            _ if is_temporary(schema) || is_temporary(old_schema) => Some("cannot move objects into or out of temporary schemas"),
+            Object::Sequence(sequence) if sequence.owner.is_some() => {
+                Some("cannot move an owned sequence into another schema")
+            }
+            _ if is_temporary(schema) || is_temporary(old_schema) => {
+                Some("cannot move objects into or out of temporary schemas")
+            }
             _ => None,
         };
         obstacle.map_or(Ok(()), |message| Err(SqlState::FEATURE_NOT_SUPPORTED.error(message)))?;
@@ -89,7 +107,8 @@ impl Editor<'_, '_> {
         for object in std::iter::once(&found.object).chain(&owned) {
             for name in object.names() {
                 if !self.try_claim(Some(schema), name)? {
-                    let message = format!("relation \"{name}\" already exists in schema \"{schema}\"");
+                    let message =
+                        format!("relation \"{name}\" already exists in schema \"{schema}\"");
                     return Err(SqlState::DUPLICATE_TABLE.error(message));
                 }
             }
@@ -103,7 +122,9 @@ impl Editor<'_, '_> {
         let members = self.image().objects().filter(|object| object.schema() == Some(old));
         for member in members.map(Object::id).collect::<Vec<_>>() {
             self.lock(member, LockMode::Schema)?;
-            if let Some(object) = self.image().object(member).filter(|object| object.schema() == Some(old)).cloned() {
+            if let Some(object) =
+                self.image().object(member).filter(|object| object.schema() == Some(old)).cloned()
+            {
                 self.relocate(member, new, object.name())?;
             }
         }
@@ -119,7 +140,10 @@ impl Editor<'_, '_> {
             Some(Object::View(old)) => self.put(View { schema, name, ..View::clone(&old) }),
             Some(Object::Table(old)) => {
                 let renaming = Renaming { old: &old.name, new: &name, is_qualifier: true };
-                self.put_respelled(Table { schema, name: name.clone(), ..Table::clone(&old) }, renaming)
+                self.put_respelled(
+                    Table { schema, name: name.clone(), ..Table::clone(&old) },
+                    renaming,
+                )
             }
             Some(Object::Sequence(old)) => {
                 let new = Sequence { schema, name, ..Sequence::clone(&old) };
@@ -135,7 +159,8 @@ impl Editor<'_, '_> {
             self.lock(user.owner(), LockMode::Schema)?;
             let Ok(table) = self.store.table(user.owner()) else { continue };
             self.edit_table(table.id, |table| {
-                let defaults = table.columns.iter_mut().filter_map(|column| column.default.as_mut());
+                let defaults =
+                    table.columns.iter_mut().filter_map(|column| column.default.as_mut());
                 defaults.for_each(|text| *text = text.replace(old, new));
                 Ok(())
             })?;
@@ -146,7 +171,8 @@ impl Editor<'_, '_> {
     /// Stores a table in which something has been renamed, with its expressions made to match.
     fn put_respelled(&mut self, renamed: Table, renaming: Renaming) -> Result<()> {
         let mut table = renamed.clone();
-        let mut texts: Vec<&mut String> = table.columns.iter_mut().filter_map(|column| column.generated.as_mut()).collect();
+        let mut texts: Vec<&mut String> =
+            table.columns.iter_mut().filter_map(|column| column.generated.as_mut()).collect();
         texts.extend(table.checks.iter_mut().map(|check| &mut check.expression));
         for index in &mut table.indexes {
             texts.extend(&mut index.predicate);
@@ -159,7 +185,11 @@ impl Editor<'_, '_> {
         // so each place is changed when it complains about it.
         for text in texts {
             while let Err(error) = expression::index_key(&*text, &renamed, self.store) {
-                let Some(place) = error.position().and_then(|position| renaming.find(text, position)) else { return Err(error) };
+                let Some(place) =
+                    error.position().and_then(|position| renaming.find(text, position))
+                else {
+                    return Err(error);
+                };
                 text.replace_range(place, &quote_identifier(renaming.new));
             }
         }
@@ -178,13 +208,20 @@ struct Renaming<'n> {
 impl Renaming<'_> {
     /// The bytes of the first use of the old name at or after a position in characters.
     fn find(self, text: &str, position: usize) -> Option<std::ops::Range<usize>> {
-        let (from, _) = text.char_indices().nth(position.checked_sub(1)?).filter(|_| self.old != self.new)?;
+        let (from, _) =
+            text.char_indices().nth(position.checked_sub(1)?).filter(|_| self.old != self.new)?;
         let is_old = |lexeme: &Lexeme| match lexeme.kind {
             Kind::Word => lexeme.text == self.old,
-            Kind::QuotedWord => lexeme.text[1..lexeme.text.len() - 1].replace("\"\"", "\"") == self.old,
+            Kind::QuotedWord => {
+                lexeme.text[1..lexeme.text.len() - 1].replace("\"\"", "\"") == self.old
+            }
             _ => false,
         };
-        let mut places = Lexer::new(text).filter(is_old).map(|lexeme| lexeme.start..lexeme.start + lexeme.text.len());
-        places.find(|place| place.start >= from && text[place.end..].starts_with('.') == self.is_qualifier)
+        let mut places = Lexer::new(text)
+            .filter(is_old)
+            .map(|lexeme| lexeme.start..lexeme.start + lexeme.text.len());
+        places.find(|place| {
+            place.start >= from && text[place.end..].starts_with('.') == self.is_qualifier
+        })
     }
 }

@@ -1,7 +1,8 @@
 //! The grammar of ALTER TABLE, VIEW, INDEX, SEQUENCE and SCHEMA.
 
 use sqlparser::ast::{
-    ColumnDef, ConstraintCharacteristics, DataType, DeferrableInitial, Expr, ObjectName, TableConstraint,
+    ColumnDef, ConstraintCharacteristics, DataType, DeferrableInitial, Expr, ObjectName,
+    TableConstraint,
 };
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;

@@ -143,7 +143,11 @@ fn chain(parser: &mut Parser<'_>) -> bool {
 }
 
 fn savepoint_name(parser: &mut Parser<'_>) -> Parsed<String> {
-    if parser.accept("savepoint") && parser.at_end() { Ok("savepoint".into()) } else { parser.name() }
+    if parser.accept("savepoint") && parser.at_end() {
+        Ok("savepoint".into())
+    } else {
+        parser.name()
+    }
 }
 
 fn modes(parser: &mut Parser<'_>) -> Parsed<TransactionModes> {
@@ -187,7 +191,8 @@ fn set(parser: &mut Parser<'_>) -> Parsed<Control> {
     if parser.accept("transaction") {
         return Ok(Control::SetTransaction(modes(parser)?));
     }
-    let spelled_out = [("time zone", "timezone"), ("schema", "search_path"), ("names", "client_encoding")];
+    let spelled_out =
+        [("time zone", "timezone"), ("schema", "search_path"), ("names", "client_encoding")];
     let name = match spelled_out.into_iter().find(|(phrase, _)| parser.accept(phrase)) {
         Some((_, name)) => name.to_owned(),
         None => {

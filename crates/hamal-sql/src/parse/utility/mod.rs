@@ -131,8 +131,11 @@ fn maintenance(parser: &mut Parser<'_>) -> Parsed<Utility> {
     } else {
         flags.extend(std::iter::from_fn(|| flag(parser)));
     }
-    let targets =
-        if parser.at_end() { Vec::new() } else { parser.parse_comma_separated(maintenance_target)? };
+    let targets = if parser.at_end() {
+        Vec::new()
+    } else {
+        parser.parse_comma_separated(maintenance_target)?
+    };
     if !vacuum {
         return Ok(Utility::Analyze(targets));
     }

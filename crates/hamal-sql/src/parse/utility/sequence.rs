@@ -60,7 +60,8 @@ impl From<&SequenceOptions> for SequenceOption {
 }
 
 pub(super) fn create(parser: &mut Parser<'_>) -> Parsed<Option<CreateSequence>> {
-    let temporary = parser.accept("create temp sequence") || parser.accept("create temporary sequence");
+    let temporary =
+        parser.accept("create temp sequence") || parser.accept("create temporary sequence");
     if !temporary && !parser.accept("create sequence") {
         return Ok(None);
     }
@@ -92,7 +93,7 @@ pub(super) fn option(parser: &mut Parser<'_>) -> Parsed<Option<SequenceOption>> 
     } else if parser.accept("restart with") {
         SequenceOption::Restart(Some(parser.number()?))
     } else if parser.accept("restart") {
-        SequenceOption::Restart(parser.maybe_parse(Words::number)?)
+        SequenceOption::Restart(parser.maybe_parse(|parser| parser.number())?)
     } else if parser.accept("cache") {
         SequenceOption::Cache(parser.number()?)
     } else if parser.accept("cycle") {

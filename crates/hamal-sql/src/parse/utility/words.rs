@@ -84,7 +84,9 @@ impl Words for Parser<'_> {
 
     fn number(&mut self) -> Parsed<String> {
         let negative = !self.consume_token(&Token::Plus) && self.consume_token(&Token::Minus);
-        let Token::Number(digits, _) = &self.peek_token_ref().token else { return self.unexpected() };
+        let Token::Number(digits, _) = &self.peek_token_ref().token else {
+            return self.unexpected();
+        };
         let number = if negative { format!("-{digits}") } else { digits.clone() };
         self.advance_token();
         Ok(number)

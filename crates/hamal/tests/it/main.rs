@@ -1,0 +1,44 @@
+//! Tests of the public API. What SQL means is tested by the scripts in `sqllogic/`.
+
+mod conversions;
+mod functions;
+mod plans;
+mod reopening;
+mod statements;
+mod threads;
+mod transactions;
+
+use std::fmt::Debug;
+
+use hamal::{Connection, Database, FromSql, Result};
+
+/// A database in memory that has run `script`, and a connection to it.
+fn setup(script: &str) -> (Database, Connection) {
+    let db = Database::open_in_memory().unwrap();
+    let conn = db.connect().unwrap();
+    conn.execute_batch(script).unwrap();
+    (db, conn)
+}
+
+/// The first column of the first row.
+#[track_caller]
+fn one<T: FromSql>(conn: &Connection, sql: &str) -> T {
+    conn.query_row(sql, [], |row| row.get(0)).unwrap()
+}
+
+/// The first column of every row.
+#[track_caller]
+fn all<T: FromSql>(conn: &Connection, sql: &str) -> Vec<T> {
+    conn.query(sql, []).unwrap().mapped(|row| row.get(0)).collect::<Result<_>>().unwrap()
+}
+
+/// The SQLSTATE of something that must fail.
+#[track_caller]
+fn code<T: Debug>(outcome: Result<T>) -> &'static str {
+    outcome.unwrap_err().code()
+}
+
+#[track_caller]
+fn assert_sound(db: &Database) {
+    assert_eq!(db.check().unwrap().problems, [""; 0]);
+}
