@@ -20,6 +20,10 @@ pub fn verify_table(table: &Table, store: &mut Store) -> Result<(u64, Vec<String
     let cx = &mut Context::new(store, &mut state);
     let mut problems = Vec::new();
     let mut note = |kind: &str, name: &str, error: Error| {
+        // An index on one of the host's functions can be checked only where that is defined.
+        if error.state() == SqlState::UNDEFINED_FUNCTION {
+            return Ok(());
+        }
         if ![SqlState::DATA_CORRUPTED, SqlState::INDEX_CORRUPTED].contains(&error.state()) {
             return Err(error);
         }
