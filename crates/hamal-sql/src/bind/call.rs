@@ -14,7 +14,7 @@ use super::{Binder, IdSet, object_name, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::{Function, FunctionKind};
 use crate::plan::{Expr, SetCall};
-use crate::types::Type;
+use crate::types::{Type, Value};
 
 /// The most arguments of a function, as in PostgreSQL.
 const MAX_ARGUMENTS: usize = 100;
@@ -121,6 +121,11 @@ impl Binder<'_> {
         if let FunctionArguments::Subquery(query) = &function.args {
             return self.array_subquery(query);
         }
+        if let FunctionArguments::List(list) = &function.args
+            && list.args.iter().any(|arg| matches!(arg, FunctionArg::Named { .. }))
+        {
+            return self.named_call(&function.name, &list.args);
+        }
         let call = CallSyntax::new(function)?;
         if let Some(window) = &function.over {
             return self.window_call(&call, window);
@@ -130,12 +135,43 @@ impl Binder<'_> {
             return self.aggregate(&call);
         }
         if super::window::is_window_function(call.name) {
+            if !call.within_group.is_empty() {
+                return Err(Error::unsupported("a hypothetical-set aggregate"));
+            }
             let message = format!("window function {} requires an OVER clause", call.name);
             return Err(SqlState::WRONG_OBJECT_TYPE.error(message));
         }
         let bound = self.plain_call(&call)?;
         call.refuse_aggregate_syntax()?;
         Ok(bound)
+    }
+
+    /// A call with `name => value`. Of the built-in functions, only `make_interval` is called so.
+    fn named_call(&mut self, name: &ast::ObjectName, args: &[FunctionArg]) -> Result<Expr> {
+        const FIELDS: [&str; 7] = ["years", "months", "weeks", "days", "hours", "mins", "secs"];
+        let (_, name @ "make_interval") = object_name(name)? else {
+            return Err(Error::unsupported("a named argument"));
+        };
+        let mut given = [None; FIELDS.len()];
+        for (at, arg) in args.iter().enumerate() {
+            let (at, value) = match arg {
+                FunctionArg::Named { name, arg, .. } => (FIELDS.iter().position(|field| *field == name.value), arg),
+                FunctionArg::Unnamed(arg) | FunctionArg::ExprNamed { arg, .. } => (Some(at), arg),
+            };
+            match (at.and_then(|at| given.get_mut(at)), value) {
+                (Some(field @ None), FunctionArgExpr::Expr(value)) => *field = Some(value),
+                _ => {
+                    let message = format!("function {name} has no place for the argument {arg}");
+                    return Err(SqlState::UNDEFINED_FUNCTION.error(message));
+                }
+            }
+        }
+        let operand = |value: Option<_>| match value {
+            Some(value) => self.operand(value),
+            None => Ok(Expr::literal(Value::Int4(0)).into()),
+        };
+        let operands = given.into_iter().map(operand).collect::<Result<_>>()?;
+        self.builtin(name, operands)
     }
 
     pub(super) fn plain_call(&mut self, call: &CallSyntax) -> Result<Expr> {

@@ -17,7 +17,7 @@ use crate::bind::logical::{Grouping, Joins, Logical, Member, Query};
 use crate::functions::Comparison;
 use crate::plan::{AggregateCall, Binding, Expr, ExprKind, JoinKind, Subquery, SubqueryKind};
 use crate::stack;
-use crate::types::Value;
+use crate::types::{Type, Value};
 use crate::vector::Vector;
 
 /// How an inner plan reads its outer row.
@@ -225,17 +225,49 @@ impl Optimizer<'_> {
             return;
         }
         expr.rewrite(&mut |expr| {
-            if let ExprKind::Subquery(subquery) = &expr.kind
-                && let Some((member, value)) = self.aggregate_join(subquery)
-            {
+            let ExprKind::Subquery(subquery) = &expr.kind else { return };
+            if let Some((member, value)) = self.aggregate_join(subquery) {
                 members.push(member);
                 *expr = value;
+            } else if let Some(lookup) = self.hashed_exists(subquery) {
+                *expr = lookup;
             }
         });
     }
 
+    /// Whether a subquery is correlated only by equalities in liftable filters, none of which an
+    /// index can serve. One that an index can serve is best run for each row that needs it.
+    fn is_keyed_without_index(&self, subquery: &Subquery, rows: &Logical) -> bool {
+        let (correlation, mut conditions) = (Correlation(&subquery.bindings), Vec::new());
+        let is_unindexed = |condition: &&Expr| correlation.sides(condition).is_some_and(|(inner, _)| !self.leads_an_index(inner));
+        subquery.repeatable
+            && !self.arena.subplans[subquery.plan].shared
+            && subquery.bindings.iter().all(|bound| bound.value.as_column().is_some())
+            && correlation.find(rows, &mut conditions)
+            && !conditions.is_empty()
+            && conditions.iter().all(is_unindexed)
+            && !rows.has_effects()
+    }
+
+    /// An EXISTS that cannot be a join, as under an OR, as an IN whose rows are hashed once.
+    fn hashed_exists(&mut self, subquery: &Subquery) -> Option<Expr> {
+        if subquery.kind != SubqueryKind::Exists || !self.is_keyed_without_index(subquery, &self.arena.subplans[subquery.plan].query.plan) {
+            return None;
+        }
+        let (correlation, mut lifted) = (Correlation(&subquery.bindings), Vec::new());
+        let mut plan = std::mem::take(&mut self.arena.subplans[subquery.plan].query.plan);
+        correlation.lift(&mut plan, &mut lifted);
+        let sides = lifted.iter().filter_map(|condition| correlation.sides(condition));
+        let (inner, mut outer): (Vec<_>, Vec<_>) = sides.map(|(inner, outer)| (inner.clone(), outer.clone())).unzip();
+        outer.iter_mut().for_each(|value| value.inline_slots(&subquery.bindings));
+        self.arena.subplans[subquery.plan].query = self.arena.materialize(plan, inner);
+        let lookup = Subquery { kind: SubqueryKind::In(outer), bindings: Vec::new(), ..*subquery };
+        let found = Expr::new(ExprKind::Subquery(Box::new(lookup)), Type::BOOL);
+        Some(Expr::new(ExprKind::Coalesce(vec![found, Expr::boolean(false)]), Type::BOOL))
+    }
+
     /// The member that computes a correlated aggregate for all rows at once, and the expression that
-    /// reads it. An aggregate whose rows an index can find is better run for each row that needs it.
+    /// reads it.
     fn aggregate_join(&mut self, subquery: &Subquery) -> Option<(Member, Expr)> {
         let (subplan, correlation) =
             (&self.arena.subplans[subquery.plan], Correlation(&subquery.bindings));
@@ -246,17 +278,8 @@ impl Optimizer<'_> {
         let Logical::Aggregate(rows, Grouping { keys, sets: None, calls }) = core else {
             return None;
         };
-        let mut conditions = Vec::new();
-        let possible = subquery.kind == SubqueryKind::Scalar
-            && (subquery.repeatable && !subplan.shared && keys.is_empty())
-            && subquery.bindings.iter().all(|bound| bound.value.as_column().is_some())
-            && !correlation.is_in_step(core)
-            && correlation.find(rows, &mut conditions)
-            && !conditions.is_empty();
-        let is_unindexed = |condition: &&Expr| {
-            correlation.sides(condition).is_some_and(|(inner, _)| !self.leads_an_index(inner))
-        };
-        if !possible || !conditions.iter().all(is_unindexed) {
+        let is_whole = subquery.kind == SubqueryKind::Scalar && keys.is_empty();
+        if !is_whole || correlation.is_in_step(core) || !self.is_keyed_without_index(subquery, rows) {
             return None;
         }
         let empty_results =

@@ -103,7 +103,7 @@ impl Dialect for Postgres {
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
         let result = ExprParser { parser, dialect: self }.expr(Precedence::Lowest);
         if let Err(ParserError::ParserError(message)) = &result {
-            let at = reported_position(message).unwrap_or(usize::MAX);
+            let at = reported_position(message).unwrap_or(0);
             self.furthest_failure.set(self.furthest_failure.get().max(at));
         }
         Some(result)

@@ -20,6 +20,8 @@ pub mod lexer;
 mod literal;
 mod operand;
 mod respell;
+#[cfg(test)]
+mod tests;
 mod tokens;
 pub mod utility;
 
@@ -123,10 +125,10 @@ fn run<T>(sql: &str, tokens: Tokens, rule: impl FnOnce(&mut Parser) -> Parsed<T>
     parsed.map_err(|error| match error {
         ParserError::RecursionLimitExceeded => dialect.take_refusal().unwrap_or_else(too_deep),
         ParserError::ParserError(message) | ParserError::TokenizerError(message) => {
-            let at = reported_position(&message).unwrap_or(position(parser.peek_token_ref().span));
-            let at = if at == 0 { tokens.end } else { at };
+            let next = Some(position(parser.peek_token_ref().span)).filter(|&next| next > 0);
+            let at = reported_position(&message).or(next).unwrap_or(usize::MAX);
             // After backtracking, the attempt that got furthest is the one that the user meant.
-            syntax_error(sql, at.max(dialect.furthest_failure()))
+            syntax_error(sql, at.max(dialect.furthest_failure()).min(tokens.end))
         }
     })
 }
@@ -138,6 +140,9 @@ fn unexpected<T>(parser: &Parser) -> Parsed<T> {
 
 /// `sqlparser` gives an error's place only at the end of its message.
 fn reported_position(message: &str) -> Option<usize> {
+    if message.ends_with("found: EOF") {
+        return Some(usize::MAX);
+    }
     message.rsplit_once(", Column: ")?.1.parse().ok()
 }
 
