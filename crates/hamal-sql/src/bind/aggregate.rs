@@ -74,6 +74,8 @@ impl Binder<'_> {
         let ordered_set = self.environment.functions.kind(name) == Some(FunctionKind::OrderedSet);
         let misuse = match (ordered_set, syntax.within_group.is_empty()) {
             (true, true) => {
+                let operands = self.call_operands(syntax)?;
+                self.resolve(name, operands)?;
                 Some(format!("WITHIN GROUP is required for ordered-set aggregate {name}"))
             }
             (false, false) => Some(format!(

@@ -7,14 +7,14 @@ use sqlparser::ast::{
 };
 
 use super::compare::row_fields;
-use super::expr::{Operand, text};
+use super::expr::{Operand, text, untyped};
 use super::logical::{ColumnId, Logical};
 use super::names::{Placed, bare};
-use super::{Binder, IdSet, object_name, refuse_foreign};
+use super::{Binder, IdSet, closest, object_name, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
-use crate::functions::{Function, FunctionKind};
+use crate::functions::{self, Function, FunctionKind};
 use crate::plan::{Expr, SetCall};
-use crate::types::{Type, Value};
+use crate::types::Type;
 
 /// The most arguments of a function, as in PostgreSQL.
 const MAX_ARGUMENTS: usize = 100;
@@ -146,31 +146,30 @@ impl Binder<'_> {
         Ok(bound)
     }
 
-    /// A call with `name => value`. Of the built-in functions, only `make_interval` is called so.
+    /// A call with `name => value` among its arguments.
     fn named_call(&mut self, name: &ast::ObjectName, args: &[FunctionArg]) -> Result<Expr> {
-        const FIELDS: [&str; 7] = ["years", "months", "weeks", "days", "hours", "mins", "secs"];
-        let (_, name @ "make_interval") = object_name(name)? else {
-            return Err(Error::unsupported("a named argument"));
+        let (_, name) = object_name(name)?;
+        let parameters = functions::parameter_names(name);
+        let no_match = || {
+            let args = args.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
+            SqlState::UNDEFINED_FUNCTION.error(format!("function {name}({args}) does not exist"))
         };
-        let mut given = [None; FIELDS.len()];
+        let mut given = vec![None; parameters.len()];
         for (at, arg) in args.iter().enumerate() {
             let (at, value) = match arg {
-                FunctionArg::Named { name, arg, .. } => (FIELDS.iter().position(|field| *field == name.value), arg),
+                FunctionArg::Named { name, arg, .. } => (parameters.iter().position(|(own, _)| *own == name.value), arg),
                 FunctionArg::Unnamed(arg) | FunctionArg::ExprNamed { arg, .. } => (Some(at), arg),
             };
             match (at.and_then(|at| given.get_mut(at)), value) {
-                (Some(field @ None), FunctionArgExpr::Expr(value)) => *field = Some(value),
-                _ => {
-                    let message = format!("function {name} has no place for the argument {arg}");
-                    return Err(SqlState::UNDEFINED_FUNCTION.error(message));
-                }
+                (Some(place @ None), FunctionArgExpr::Expr(value)) => *place = Some(value),
+                _ => return Err(no_match()),
             }
         }
-        let operand = |value: Option<_>| match value {
+        let operand = |(value, (_, default)): (Option<_>, (_, Option<&str>))| match value {
             Some(value) => self.operand(value),
-            None => Ok(Expr::literal(Value::Int4(0)).into()),
+            None => Ok(untyped(default.ok_or_else(no_match)?).into()),
         };
-        let operands = given.into_iter().map(operand).collect::<Result<_>>()?;
+        let operands = given.into_iter().zip(parameters).map(operand).collect::<Result<_>>()?;
         self.builtin(name, operands)
     }
 
@@ -263,7 +262,14 @@ impl Binder<'_> {
         operands: Vec<Operand>,
     ) -> Result<(Function, Vec<Expr>)> {
         let types: Vec<Type> = operands.iter().map(|operand| operand.expr.ty).collect();
-        let resolved = self.environment.functions.resolve(name, &types)?;
+        let registry = self.environment.functions;
+        let resolved = registry.resolve(name, &types).map_err(|error| {
+            let similar = closest(name, registry.names().map(|known| (known, known)));
+            match similar.into_iter().min().filter(|_| registry.kind(name).is_none()) {
+                Some(meant) => error.with_hint(format!("Perhaps you meant the function \"{meant}\".")),
+                None => error,
+            }
+        })?;
         Ok((resolved.function, self.arguments(operands, &resolved.arguments)?))
     }
 

@@ -327,35 +327,9 @@ impl Binder<'_> {
                 let start = self.duplicate(&start.expr)?;
                 end = self.operator("+", vec![start.into(), end])?.into();
             }
-            ends.extend([start.expr, end.expr]);
+            ends.extend([start, end]);
         }
-        self.unify("OVERLAPS", &mut ends.iter_mut().collect::<Vec<_>>())?;
-        let (first, second) = ends.split_at(2);
-        let mut cases = Vec::new();
-        for (one, other) in [(first, second), (second, first)] {
-            let (start, other_start) = (self.period_start(one)?, self.period_start(other)?);
-            let copy = self.duplicate(&start)?;
-            let before_end = other.iter().map(|end| {
-                Ok(Expr::compare(Comparison::Lt, self.duplicate(&start)?, self.duplicate(end)?))
-            });
-            let before_end = Expr::any(before_end.collect::<Result<_>>()?);
-            cases.push(Expr::all(vec![
-                Expr::compare(Comparison::Gt, copy, other_start),
-                before_end,
-            ]));
-        }
-        cases.push(Expr::compare(
-            Comparison::Eq,
-            self.period_start(first)?,
-            self.period_start(second)?,
-        ));
-        Ok(Expr::any(cases))
-    }
-
-    fn period_start(&mut self, ends: &[Expr]) -> Result<Expr> {
-        let ends =
-            ends.iter().map(|end| self.duplicate(end).map(Operand::from)).collect::<Result<_>>()?;
-        self.builtin("least", ends)
+        self.builtin("overlaps", ends)
     }
 }
 

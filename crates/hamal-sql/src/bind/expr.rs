@@ -26,7 +26,7 @@ pub(super) fn text(value: impl Into<String>) -> Expr {
     Expr::constant(Value::Text(value.into()), Type::TEXT)
 }
 
-fn untyped(value: impl Into<String>) -> Expr {
+pub(super) fn untyped(value: impl Into<String>) -> Expr {
     Expr::constant(Value::Text(value.into()), Type::UNKNOWN)
 }
 

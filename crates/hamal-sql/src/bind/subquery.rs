@@ -2,7 +2,7 @@
 
 use sqlparser::ast;
 
-use super::expr::Operand;
+use super::expr::{Operand, untyped};
 use super::logical::{Grouping, Logical, Query, Subplan};
 use super::{Binder, Bound, Capture, Locate};
 use crate::error::{Error, Result, SqlState};
@@ -103,7 +103,7 @@ impl Binder<'_> {
             Box::new(plan),
             Grouping { calls: vec![(id, call)], ..Grouping::default() },
         );
-        let empty = self.cast(Expr::constant(Value::Text("{}".into()), Type::UNKNOWN), ty)?;
+        let empty = self.cast(untyped("{}"), ty)?;
         let outputs = vec![Expr::new(ExprKind::Coalesce(vec![self.arena.column(id), empty]), ty)];
         Ok(self.subquery(SubqueryKind::Scalar, Inner { plan, outputs, bindings }))
     }

@@ -6,6 +6,7 @@ use sqlparser::ast::{
 
 use super::call::CallSyntax;
 use super::coerce::require_operator;
+use super::expr::untyped;
 use super::logical::{ColumnId, Logical, Windowing};
 use super::query::sort_key;
 use super::select::position_or_push;
@@ -363,7 +364,7 @@ impl Binder<'_> {
         let offset =
             offset.map_err(|offset| unsupported(format!(" and offset type {}", offset.ty)))?;
         let zero =
-            self.cast(Expr::constant(Value::Text("0".into()), Type::UNKNOWN), offset_type)?;
+            self.cast(untyped("0"), offset_type)?;
         let mut negative = Expr::compare(Comparison::Lt, offset.clone(), zero);
         crate::optimize::fold(&mut negative);
         match negative.as_constant() {

@@ -2,6 +2,8 @@
 
 mod conversions;
 mod functions;
+mod limits;
+mod parameters;
 mod plans;
 mod reopening;
 mod statements;
