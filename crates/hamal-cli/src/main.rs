@@ -1,3 +1,67 @@
-//! The `hamal` command.
+//! The `hamal` command: a shell like psql, and tools that work on a database.
 
-fn main() {}
+mod options;
+mod print;
+mod script;
+mod shell;
+mod slt;
+
+use std::error::Error;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
+
+/// How a command ends: with its status, or with an error to print and status 1.
+type Outcome = Result<ExitCode, Box<dyn Error>>;
+
+/// An embedded SQL database with PostgreSQL's dialect.
+///
+/// With no -c or -f, reads statements from the terminal or from standard input.
+#[derive(Parser)]
+#[command(name = "hamal", version, disable_help_subcommand = true)]
+struct Cli {
+    #[command(flatten)]
+    shell: shell::Args,
+
+    /// Set an open option, such as cache_size=2GB (or HAMAL_CACHE_SIZE in the environment)
+    #[arg(long = "set", global = true, value_name = "NAME=VALUE")]
+    settings: Vec<String>,
+
+    #[command(subcommand)]
+    tool: Option<Tool>,
+}
+
+#[derive(Subcommand)]
+enum Tool {
+    /// Run sqllogictest files, each in a fresh database
+    Slt(slt::Args),
+}
+
+fn main() -> ExitCode {
+    match run(&Cli::command().get_matches()) {
+        Ok(status) => status,
+        // Whoever was reading has seen enough, as in `hamal ... | head`.
+        Err(error) if is_closed_pipe(&*error) => ExitCode::SUCCESS,
+        Err(error) => {
+            let hint = error.downcast_ref().and_then(hamal::Error::hint);
+            let message =
+                format!("{error}{}", hint.map(|hint| format!("\n{hint}")).unwrap_or_default());
+            let _ = writeln!(io::stderr(), "hamal: {}", print::escape_controls(&message));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(matches: &ArgMatches) -> Outcome {
+    let cli = Cli::from_arg_matches(matches)?;
+    let options = options::gather(&cli.settings)?;
+    match cli.tool {
+        None => shell::run(&cli.shell, matches, &options),
+        Some(Tool::Slt(args)) => slt::run(&args, &options),
+    }
+}
+
+fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}

@@ -1,0 +1,273 @@
+//! The shell: runs statements and psql's backslash commands from arguments, files, a pipe or a
+//! terminal.
+
+mod args;
+mod commands;
+mod describe;
+mod output;
+mod progress;
+mod report;
+mod schema;
+mod terminal;
+mod words;
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use clap::ArgMatches;
+use encoding_rs::Encoding;
+use hamal::{Column, Connection, Options, Rows};
+
+pub use self::args::Args;
+use self::args::Input;
+use self::output::Output;
+use self::progress::Progress;
+use self::report::Place;
+use crate::Outcome;
+use crate::print::{self, Cell, Class, Heading, Style, Table};
+use crate::script::{Item, Kind, Script};
+
+/// Scripts that include each other more deeply than this are taken to do so in a circle.
+const MAX_INCLUDE_DEPTH: usize = 64;
+
+/// Why a statement or a command did not go through.
+enum Failure {
+    /// The database refused.
+    Sql(hamal::Error),
+    /// The shell refused.
+    Command(String),
+    /// A script has stopped, and has said why.
+    Stopped,
+    /// Output cannot be written, which ends the shell.
+    Output(io::Error),
+    /// The user asked to leave.
+    Quit,
+}
+
+impl From<hamal::Error> for Failure {
+    fn from(error: hamal::Error) -> Self {
+        Self::Sql(error)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Output(error)
+    }
+}
+
+type Result<T = ()> = std::result::Result<T, Failure>;
+
+struct Shell<'a> {
+    connection: &'a Connection,
+    output: Output,
+    progress: Progress,
+    style: Style,
+    quiet: bool,
+    timing: bool,
+    keep_going: bool,
+    encoding: Option<&'static Encoding>,
+    /// The script files being read, the innermost last.
+    files: Vec<PathBuf>,
+    /// The key of `\restrict`, while that is in force.
+    restriction: Option<String>,
+    any_failed: bool,
+    /// Set by Ctrl-C.
+    interrupted: Arc<AtomicBool>,
+}
+
+/// Opens the database, and runs what `args` name or else standard input.
+pub fn run(args: &Args, matches: &ArgMatches, options: &Options) -> Outcome {
+    let database = match &args.directory {
+        Some(directory) => options.open(directory)?,
+        None => options.open_in_memory()?,
+    };
+    let connection = database.connect()?;
+    let mut shell = Shell::new(&connection, args);
+    let inputs = args.inputs(matches);
+    let interactive = inputs.is_empty() && io::stdin().is_terminal();
+    let outcome = if interactive {
+        terminal::converse(&mut shell, args.directory.as_deref())
+    } else if inputs.is_empty() {
+        shell.run_input(&Input::File(Path::new("-")))
+    } else {
+        inputs.iter().try_for_each(|input| shell.run_input(input))
+    };
+    if let Err(Failure::Output(error)) = outcome {
+        return Err(error.into());
+    }
+    if !connection.is_autocommit() {
+        connection.execute("ROLLBACK", ())?;
+        report::line("The open transaction was rolled back.");
+    }
+    Ok(if shell.any_failed && !interactive { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}
+
+impl<'a> Shell<'a> {
+    fn new(connection: &'a Connection, args: &Args) -> Self {
+        Self {
+            connection,
+            output: Output::standard(),
+            progress: Progress::default(),
+            style: args.style(),
+            quiet: args.quiet,
+            timing: false,
+            keep_going: args.keep_going,
+            encoding: args.encoding,
+            files: Vec::new(),
+            restriction: None,
+            any_failed: false,
+            interrupted: Arc::default(),
+        }
+    }
+
+    fn run_input(&mut self, input: &Input) -> Result {
+        let outcome = match input {
+            Input::Text(text) => self.run_script(Script::from_text(text), None),
+            Input::File(path) => self.run_file(path),
+        };
+        self.settle(outcome, Place::default())
+    }
+
+    /// Runs the script at `path`, or standard input for `-`.
+    fn run_file(&mut self, path: &Path) -> Result {
+        if path == Path::new("-") {
+            return self
+                .run_script(Script::new(Box::new(io::stdin()), self.encoding), Some("<stdin>"));
+        }
+        let name = path.display().to_string();
+        if self.files.len() == MAX_INCLUDE_DEPTH {
+            return Err(Failure::Command(format!("{name}: scripts include each other too deeply")));
+        }
+        let script = Script::new(self.open_input(path)?, self.encoding);
+        self.files.push(path.to_owned());
+        let outcome = self.run_script(script, Some(&name));
+        self.files.pop();
+        outcome
+    }
+
+    /// Opens a file to load, which shows a progress bar if that takes long.
+    fn open_input(&self, path: &Path) -> Result<Box<dyn Read>> {
+        let file = File::open(path)
+            .map_err(|error| Failure::Command(format!("{}: {error}", path.display())))?;
+        Ok(self.progress.track(file, path))
+    }
+
+    fn run_script(&mut self, mut script: Script, file: Option<&str>) -> Result {
+        while !self.interrupted.load(Ordering::Relaxed) {
+            match script.next_item() {
+                Ok(Some(item)) => self.run_item(&item, file)?,
+                Ok(None) => return Ok(()),
+                Err(error) => {
+                    let place = Place { file, line: script.line(), statement: "" };
+                    return self.settle(Err(Failure::Command(error.to_string())), place);
+                }
+            }
+        }
+        Err(Failure::Stopped)
+    }
+
+    fn run_item(&mut self, item: &Item, file: Option<&str>) -> Result {
+        let start = Instant::now();
+        let outcome = match item.kind {
+            Kind::Sql => self.run_statement(&item.text),
+            Kind::Command => self.run_command(&item.text),
+        };
+        let elapsed = start.elapsed();
+        self.output.flush()?;
+        let outcome = self.settle(outcome, Place { file, line: item.line, statement: &item.text });
+        if self.timing && item.kind == Kind::Sql {
+            self.say(&format!("Time: {:.3} ms", elapsed.as_secs_f64() * 1000.0))?;
+        }
+        outcome
+    }
+
+    /// Reports notices and a failure, and decides whether to go on.
+    fn settle(&mut self, outcome: Result, place: Place) -> Result {
+        for notice in self.connection.take_notices() {
+            self.progress.hide();
+            report::notice(&notice, place);
+        }
+        match outcome {
+            Err(Failure::Sql(error)) => {
+                self.progress.hide();
+                report::error(&error, place);
+            }
+            Err(Failure::Command(message)) => {
+                self.progress.hide();
+                report::refusal(&message, place);
+            }
+            other => return other,
+        }
+        self.any_failed = true;
+        if self.keep_going { Ok(()) } else { Err(Failure::Stopped) }
+    }
+
+    fn run_statement(&mut self, sql: &str) -> Result {
+        let mut rows = self.connection.query(sql, ())?;
+        if rows.returns_rows() {
+            self.print_rows(Table::default(), &mut rows)?;
+        } else {
+            while rows.next()?.is_some() {}
+        }
+        let tag = rows.command_tag().to_string();
+        let is_write = ["INSERT", "UPDATE", "DELETE"].iter().any(|verb| tag.starts_with(verb));
+        if !rows.returns_rows() || is_write { self.print_status(&tag) } else { Ok(()) }
+    }
+
+    fn print_rows(&mut self, mut table: Table, rows: &mut Rows) -> Result {
+        table.headings = rows.columns().iter().map(heading).collect();
+        self.start_printing();
+        let mut printer = print::printer(&table, &self.style);
+        let mut cells: Vec<Cell> = vec![None; table.headings.len()];
+        while let Some(row) = rows.next()? {
+            for (column, cell) in cells.iter_mut().enumerate() {
+                let mut text = cell.take().unwrap_or_default();
+                text.clear();
+                *cell = row.write_text(column, &mut text)?.then_some(text);
+            }
+            printer.row(&mut self.output, &cells)?;
+        }
+        Ok(printer.finish(&mut self.output)?)
+    }
+
+    fn start_printing(&mut self) {
+        self.style.terminal_width = self.output.terminal_width();
+        if self.output.is_terminal() {
+            self.progress.hide();
+        }
+    }
+
+    /// Prints a command tag, which goes where results do.
+    fn print_status(&mut self, tag: &str) -> Result {
+        if self.quiet || tag.is_empty() {
+            return Ok(());
+        }
+        if self.output.is_terminal() {
+            self.progress.hide();
+        }
+        Ok(writeln!(self.output, "{tag}")?)
+    }
+
+    /// Prints a line for the user, which `\o` does not redirect.
+    fn say(&mut self, line: &str) -> Result {
+        self.progress.hide();
+        Ok(writeln!(io::stdout(), "{}", print::escape_controls(line))?)
+    }
+}
+
+fn heading(column: &Column) -> Heading {
+    use hamal::Kind::{Bool, Float4, Float8, Int2, Int4, Int8, Json, Jsonb, Numeric};
+    let class = match column.ty().scalar() {
+        Some(Int2 | Int4 | Int8 | Float4 | Float8 | Numeric) => Class::Number,
+        Some(Bool) => Class::Boolean,
+        Some(Json | Jsonb) => Class::Json,
+        _ => Class::Text,
+    };
+    Heading { name: column.name().to_owned(), class }
+}
