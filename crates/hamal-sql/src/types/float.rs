@@ -64,18 +64,63 @@ pub(crate) fn parse(text: &str, kind: Kind) -> Result<f64> {
 /// Writes the fewest digits that read back as the same value, with an exponent where C's `%g`
 /// would use one.
 pub(crate) fn write(value: f64, kind: Kind, out: &mut dyn fmt::Write) -> fmt::Result {
-    let (scientific, reliable_digits) = match kind {
-        Kind::Float4 => (format!("{:e}", value as f32), f32::DIGITS),
-        _ => (format!("{value:e}"), f64::DIGITS),
-    };
-    let Some((mantissa, exponent)) = scientific.split_once('e') else {
-        return out.write_str(&scientific.replace("inf", "Infinity"));
-    };
-    match exponent.parse::<i32>().map_err(|_| fmt::Error)? {
-        exponent if exponent < -4 || exponent >= reliable_digits as i32 => {
-            write!(out, "{mantissa}e{exponent:+03}")
+    if value.is_nan() {
+        return out.write_str("NaN");
+    }
+    out.write_str(if value.is_sign_negative() { "-" } else { "" })?;
+    if value.is_infinite() {
+        return out.write_str("Infinity");
+    }
+    let Decimal { digits, exponent } = Decimal::shortest(value.abs(), kind);
+    let reliable_digits = if kind == Kind::Float4 { f32::DIGITS } else { f64::DIGITS };
+    let scientific = exponent < -4 || exponent >= reliable_digits as i32;
+    if exponent < 0 && !scientific {
+        return write!(out, "0.{}{digits}", &"000"[..(-exponent - 1) as usize]);
+    }
+    let width = if scientific { 1 } else { exponent as usize + 1 };
+    let (whole, fraction) = digits.split_at(width.min(digits.len()));
+    write!(out, "{whole:0<width$}{}{fraction}", if fraction.is_empty() { "" } else { "." })?;
+    if scientific { write!(out, "e{exponent:+03}") } else { Ok(()) }
+}
+
+/// A number that is not negative, with the point after its first digit.
+struct Decimal {
+    digits: String,
+    exponent: i32,
+}
+
+impl Decimal {
+    fn from_scientific(text: &str) -> Self {
+        let (mantissa, exponent) = text.split_once('e').unwrap_or_default();
+        Self { digits: mantissa.replace('.', ""), exponent: exponent.parse().unwrap_or(0) }
+    }
+
+    /// PostgreSQL's digits differ from Rust's in two rare cases. Of two that are equally near, it
+    /// takes the even. And it never takes a number that lies just halfway to the next float.
+    fn shortest(value: f64, kind: Kind) -> Self {
+        let single = kind == Kind::Float4;
+        let text = if single { format!("{:e}", value as f32) } else { format!("{value:e}") };
+        let rusts = Self::from_scientific(&text);
+        let reliable_digits = if single { f32::DIGITS } else { f64::DIGITS };
+        if rusts.digits.len() <= reliable_digits as usize && !rusts.is_halfway(value, single) {
+            return rusts;
         }
-        _ if kind == Kind::Float4 => write!(out, "{}", value as f32),
-        _ => write!(out, "{value}"),
+        (rusts.digits.len() - 1..17)
+            .map(|precision| format!("{value:.precision$e}"))
+            .filter(|text| parse(text, kind) == Ok(value))
+            .map(|text| Self::from_scientific(&text))
+            .find(|decimal| !decimal.is_halfway(value, single))
+            .unwrap_or(rusts)
+    }
+
+    /// Only a whole number can be short and yet halfway between `value` and its neighbour.
+    fn is_halfway(&self, value: f64, single: bool) -> bool {
+        let next = if single { (value as f32).next_up().into() } else { value.next_up() };
+        let whole = || {
+            let zeros = u32::try_from(self.exponent + 1 - self.digits.len() as i32).ok()?;
+            self.digits.parse::<u128>().ok()?.checked_mul(10_u128.checked_pow(zeros)?)
+        };
+        let half_gap = ((next - value) / 2.0) as u128;
+        half_gap > 0 && whole().is_some_and(|whole| whole.abs_diff(value as u128) == half_gap)
     }
 }

@@ -112,7 +112,8 @@ impl Sum {
     /// Reads from the right, where a unit is met before its number.
     fn add_words(&mut self, text: &str, bare_unit: Unit) -> Result<(), Fault> {
         let (mut unit, mut ago) = (bare_unit, false);
-        for token in tokens(text)?.into_iter().rev() {
+        let text = text.replace("- ", "-").replace("+ ", "+");
+        for token in tokens(&text)?.into_iter().rev() {
             if token.eq_ignore_ascii_case("ago") {
                 ago = true;
             } else if token.starts_with(|c: char| c.is_ascii_alphabetic()) {

@@ -99,8 +99,7 @@ impl<'a> Parts<'a> {
         }
         let mut rest = text;
         while let Some(first) = rest.bytes().next() {
-            let date_begun = parts.named_month.is_some() || !parts.numbers.is_empty();
-            let within_date = date_begun && !parts.has_date() && parts.time.is_none();
+            let within_date = parts.date_begun() && !parts.has_date() && parts.time.is_none();
             match first {
                 b'0'..=b'9' => parts.read_digits(&mut rest)?,
                 b'a'..=b'z' | b'A'..=b'Z' => parts.read_word(&mut rest, clock)?,
@@ -111,6 +110,10 @@ impl<'a> Parts<'a> {
             }
         }
         Ok(parts)
+    }
+
+    fn date_begun(&self) -> bool {
+        self.named_month.is_some() || !self.numbers.is_empty()
     }
 
     fn has_date(&self) -> bool {
@@ -130,7 +133,8 @@ impl<'a> Parts<'a> {
                 [minute, second, "0"] if second.contains('.') => self.set_time("0", minute, second),
                 [hour, minute, second] => self.set_time(hour, minute, second),
             }
-        } else if matches!(digits.len(), 4 | 6) && (self.has_date() || (self.prefer_time && alone))
+        } else if matches!(digits.len(), 4 | 6)
+            && (self.has_date() || (self.prefer_time && alone && !self.date_begun()))
         {
             *rest = start;
             let compact = take(rest, |byte| matches!(byte, b'0'..=b'9' | b'.'));
@@ -141,11 +145,7 @@ impl<'a> Parts<'a> {
             )
         } else if self.has_date() {
             Err(Fault::Syntax)
-        } else if digits.len() >= 6
-            && alone
-            && self.numbers.is_empty()
-            && self.named_month.is_none()
-        {
+        } else if digits.len() >= 6 && alone && !self.date_begun() {
             let (year, month_day) = digits.split_at(digits.len() - 4);
             let date = self.date_from(year, number(&month_day[..2])?, &month_day[2..])?;
             set(&mut self.date, date)
@@ -319,8 +319,12 @@ impl Date {
 impl Time {
     /// Reads a time of day. A date or zone with it is ignored.
     pub fn parse(text: &str, clock: &Clock) -> Result<Self> {
-        let time = Parts::read(text, true, clock)
-            .and_then(|parts| parts.time.ok_or(Fault::Syntax).and_then(|_| parts.time()));
+        let time = Parts::read(text, true, clock).and_then(|parts| {
+            if parts.date_begun() {
+                parts.date()?;
+            }
+            parts.time.ok_or(Fault::Syntax).and_then(|_| parts.time())
+        });
         time.map_err(|fault| fault.report(Kind::Time, text))
     }
 }

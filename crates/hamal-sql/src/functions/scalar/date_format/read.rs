@@ -174,9 +174,10 @@ impl Reader<'_> {
                 self.skip_literal(',');
                 (Field::Year(4), number * 1000 + self.number(pattern, false)?.0)
             }
-            Field::Fraction(_) => {
-                (Field::Fraction(6), number * MICROS_PER_SECOND / 10_i64.pow(digits.min(6)))
-            }
+            Field::Fraction(_) => (
+                Field::Fraction(6),
+                number * MICROS_PER_SECOND / 10_i64.pow(digits.min(pattern.width as u32)),
+            ),
             Field::ZoneHour => {
                 // An offset of -00:30 has a sign that its hour cannot carry.
                 self.found.0.push((Field::ZoneOffset, if negative { -1 } else { 1 }));
