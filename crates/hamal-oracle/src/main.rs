@@ -1,0 +1,80 @@
+//! Checks Hamal's answers against a real PostgreSQL, in two ways.
+//!
+//! `slt` runs the project's sqllogictest files on PostgreSQL, which shows that what they expect is
+//! what PostgreSQL does. `compare` runs generated statements on PostgreSQL, on Hamal, and on Hamal
+//! without indexes, and reports where they disagree. The script `with-postgres` provides a server.
+
+mod compare;
+mod engine;
+mod generate;
+mod server;
+mod slt;
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use server::Scratch;
+
+type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
+
+/// Checks Hamal's answers against the PostgreSQL 15 server that HAMAL_ORACLE_URL names.
+#[derive(Parser)]
+struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run sqllogictest files on PostgreSQL, each in a fresh database
+    Slt {
+        /// Files, or directories to search for *.slt
+        #[arg(required = true)]
+        paths: Vec<PathBuf>,
+    },
+    /// Run generated statements on PostgreSQL and on Hamal, with and without indexes
+    Compare {
+        /// The seed of the first round; each further round takes the next
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+        /// Stop after the round that reaches this many statements
+        #[arg(long, default_value_t = 5000)]
+        statements: usize,
+    },
+    /// Print the statements of one round
+    Print {
+        /// The round's seed
+        seed: u64,
+    },
+}
+
+fn main() -> ExitCode {
+    match run(Args::parse().command) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            let cause = error.source().map(|cause| format!(": {cause}"));
+            eprintln!("hamal-oracle: {error}{}", cause.unwrap_or_default());
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Returns whether everything agreed.
+fn run(command: Command) -> Result<bool> {
+    match command {
+        Command::Slt { paths } => slt::run(&paths),
+        Command::Compare { seed, statements } => {
+            let tally = compare::run(seed, statements, Some(&Scratch::create()?))?;
+            println!("{tally}");
+            Ok(tally.unexplained == 0)
+        }
+        Command::Print { seed } => {
+            generate::round(seed).iter().for_each(|statement| println!("{};", statement.sql));
+            Ok(true)
+        }
+    }
+}
