@@ -5,8 +5,9 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::buffer::WriteGuard;
+use crate::buffer::{ReadGuard, WriteGuard};
 use crate::encoding::Field;
+use crate::engine::Engine;
 use crate::page::{Kind, Op, bitmap};
 use crate::record::Head;
 use crate::transaction::Actor;
@@ -21,6 +22,18 @@ pub struct Allocation<'a> {
     pub id: PageId,
     pub map: WriteGuard<'a>,
     pub page: WriteGuard<'a>,
+}
+
+impl Engine {
+    pub fn is_page_used(&self, id: PageId) -> Result<bool> {
+        let mut map: ReadGuard<'_> =
+            self.pool.follow(bitmap::covering(PageId::HEADER), Kind::Bitmap, PageId::HEADER)?;
+        while map.id() < bitmap::covering(id) {
+            let Some(next) = map.link().filter(|&next| next > map.id()) else { return Ok(false) };
+            map = self.pool.follow(next, Kind::Bitmap, PageId::HEADER)?;
+        }
+        Ok(bitmap::is_used(&map, id))
+    }
 }
 
 impl<'a> Actor<'a> {

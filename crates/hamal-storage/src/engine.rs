@@ -7,7 +7,7 @@ use std::time::{Instant, SystemTime};
 
 use hamal_vfs::{Lock, Open};
 use hamal_wal::sync::Mutex;
-use hamal_wal::{IoContext, Log};
+use hamal_wal::{Identity, IoContext, Log};
 
 use crate::allocator::FirstFree;
 use crate::buffer::{BufferPool, DataFile, Urgency};
@@ -66,9 +66,9 @@ pub fn log_config(dir: &Path, options: &Options, master: &Master) -> hamal_wal::
         archive: master.layout.archive_dir.clone(),
         // The process that created the database may have been killed before it could do this.
         sync_first: Some(dir.into()),
-        database: master.database,
+        identity: master.identity,
         segment_size: options.segment_size,
-        read_only: false,
+        read_only: options.inspect_only,
     }
 }
 
@@ -77,7 +77,7 @@ fn claim_log_dirs(options: &Options, master: &Master) -> Result<Vec<Lock>> {
     let Layout { log_dir, log_mirror_dir, archive_dir, .. } = &master.layout;
     let vfs = &*options.vfs();
     for dir in log_dir.iter().chain(log_mirror_dir).chain(archive_dir) {
-        hamal_wal::ensure_not_foreign(vfs, dir, master.database)?;
+        hamal_wal::ensure_not_foreign(vfs, dir, master.identity)?;
     }
     let claim = |dir: &PathBuf| {
         vfs.ensure_dir(dir).during("create", dir)?;
@@ -87,6 +87,18 @@ fn claim_log_dirs(options: &Options, master: &Master) -> Result<Vec<Lock>> {
 }
 
 impl Files {
+    /// Opens the files to look at, whoever else has them open. Redo then happens in memory alone.
+    fn inspect(dir: &Path, options: &Options) -> Result<Files> {
+        let vfs = &*options.vfs();
+        let master_file = MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Read)?;
+        let mut master = master_file.read()?;
+        master.layout = master.layout.amended(dir, options)?;
+        let log = Log::open(log_config(dir, options, &master), master.checkpoint.end)?;
+        log.stop(&"it was opened only to be inspected");
+        let data = DataFile::open(vfs, dir, Open::Read)?;
+        Ok(Files { dir: dir.into(), master, master_file, data, log, locks: Vec::new() })
+    }
+
     pub fn open(dir: &Path, options: &Options) -> Result<Files> {
         let vfs = &*options.vfs();
         // Read before locking too, so that what is not ours is refused untouched.
@@ -136,7 +148,11 @@ impl Engine {
             return Ok(created);
         }
         let began = Instant::now();
-        let files = Files::open(dir, &options)?;
+        let files = if options.inspect_only {
+            Files::inspect(dir, &options)
+        } else {
+            Files::open(dir, &options)
+        }?;
         let analysis = analyse(&files.log, &files.master.checkpoint)?;
         let engine = Engine::assemble(files, options, analysis, began);
         engine.start()?;
@@ -147,7 +163,7 @@ impl Engine {
     /// last, so a crash leaves either a whole database or something that is made anew.
     fn create(dir: &Path, options: &Options) -> Result<Option<Arc<Engine>>> {
         let vfs = &*options.vfs();
-        if !options.create {
+        if !options.create || options.inspect_only {
             return Err(Error::new(
                 ErrorKind::NotADatabase,
                 format!("there is no Hamal database in \"{}\"", dir.display()),
@@ -162,12 +178,12 @@ impl Engine {
         // An earlier attempt's log directories are ours to use again.
         let new_master = dir.join(NEW_MASTER_FILE);
         let attempt = MasterFile::open(vfs, &new_master, Open::Write);
-        let database = attempt
-            .as_ref()
-            .ok()
-            .and_then(|file| file.read().ok())
-            .map_or_else(|| vfs.random(), |master| master.database);
-        let master = Master { database, layout, ..Master::default() };
+        let earlier = attempt.as_ref().ok().and_then(|file| file.read().ok());
+        let identity = earlier.map_or_else(
+            || Identity { database: vfs.random(), history: 0 },
+            |master| master.identity,
+        );
+        let master = Master { identity, layout, ..Master::default() };
         locks.extend(claim_log_dirs(options, &master)?);
         let master_file = attempt.or_else(|_| MasterFile::open(vfs, &new_master, Open::Create))?;
         master_file.initialise(&master)?;
@@ -182,7 +198,7 @@ impl Engine {
             Analysis { next_txn: TxnId(1), ..Analysis::default() },
             Instant::now(),
         );
-        engine.format(database)?;
+        engine.format(identity.database)?;
         engine.checkpoint_full()?;
         engine.checkpointer.lock().file.rename(vfs, &dir.join(MASTER_FILE))?;
         vfs.sync_dir(dir).during("sync", dir)?;
@@ -262,7 +278,8 @@ impl Engine {
 
     /// Takes up where the last process left off.
     pub fn start(&self) -> Result<()> {
-        if !self.pool.read(PageId::HEADER)?.is_file_header_of(self.log().config().database) {
+        if !self.pool.read(PageId::HEADER)?.is_file_header_of(self.log().config().identity.database)
+        {
             return Err(self.pool.damaged(PageId::HEADER, "the file belongs to another database"));
         }
         self.resume_transactions()?;

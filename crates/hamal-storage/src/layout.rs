@@ -64,7 +64,7 @@ pub fn survey(vfs: &dyn Vfs, dir: &Path) -> Result<Contents> {
         || names.iter().all(|name| name == LOCK_FILE || name == "lost+found")
     {
         Ok(Contents::Nothing)
-    } else if has(crate::backup::MANIFEST_FILE) {
+    } else if has(crate::media::MANIFEST_FILE) {
         Err(refusal("it is a backup; use `hamal restore` to make a database of it"))
     } else {
         Err(refusal("it is not empty, and has no master file"))

@@ -40,7 +40,6 @@
 #![forbid(unsafe_code)]
 
 mod allocator;
-mod backup;
 mod btree;
 mod buffer;
 mod check;
@@ -50,9 +49,11 @@ mod error;
 mod heap;
 mod ids;
 mod info;
+mod inspect;
 mod layout;
 mod lock;
 mod maintenance;
+mod media;
 mod options;
 mod page;
 mod record;
@@ -70,8 +71,10 @@ pub use hamal_wal::Lsn;
 pub use heap::{HeapScan, MAX_ROW_LEN, SharedScan};
 pub use ids::{Heap, HeapId, Index, IndexId, PageId, RowId, TableId, TxnId};
 pub use info::{DirtyPageInfo, LockInfo, PreparedInfo, RecoveryReport, Stats, TransactionInfo};
+pub use inspect::{LogEntry, read_log};
 pub use lock::LockMode;
 pub use maintenance::Task;
+pub use media::{BackupReport, Progress, RestoreReport, RestoreRequest, Until, repair, restore};
 pub use options::{Options, Recovery, parse_size};
 pub use rows::RowBatch;
 pub use storage::Storage;

@@ -53,6 +53,8 @@ pub struct Options {
     pub archive_dir: Option<PathBuf>,
     /// Whether a missing or empty directory becomes a new database.
     pub create: bool,
+    /// Change and lock nothing, and refuse writes. If another process is writing, reads may fail.
+    pub inspect_only: bool,
     /// The file system, if not the real one.
     pub vfs: Option<Arc<dyn Vfs>>,
     /// Whether threads do the background work. If not, the caller steps it.
@@ -76,6 +78,7 @@ impl Default for Options {
             log_mirror_dir: None,
             archive_dir: None,
             create: true,
+            inspect_only: false,
             vfs: None,
             background: true,
         }
@@ -168,6 +171,7 @@ impl Options {
 
     /// With every size brought within its limits.
     pub(crate) fn clamped(mut self) -> Options {
+        self.background &= !self.inspect_only;
         self.cache_size = self.cache_size.clamp(32 * PAGE_SIZE as u64, 1 << 40);
         self.max_log_size = self.max_log_size.clamp(MIB, 1 << 50);
         self.segment_size =

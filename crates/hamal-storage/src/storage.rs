@@ -18,7 +18,7 @@ struct Owner(Arc<Engine>);
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        if self.0.log().config().vfs.is_volatile() {
+        if self.0.log().config().vfs.is_volatile() || self.0.options.inspect_only {
             self.0.stop_threads();
         } else if let Err(error) = self.0.close() {
             tracing::warn!(%error, "could not close cleanly; the next open will recover");
@@ -69,6 +69,21 @@ impl Storage {
     /// Verifies the log and every page in use. Writers wait meanwhile.
     pub fn check(&self) -> Result<CheckReport> {
         self.engine().check()
+    }
+
+    /// Copies the database into a missing or empty directory while writers go on, and verifies the copy.
+    pub fn backup(
+        &self,
+        dest: &Path,
+        progress: crate::Progress<'_>,
+    ) -> Result<crate::BackupReport> {
+        self.engine().backup(dest, progress)
+    }
+
+    /// Frees all that no snapshot needs, and cuts the free pages off the end of the data file. Returns
+    /// the pages in use, and those that the file still has. Writers wait meanwhile.
+    pub fn shrink(&self) -> Result<(u64, u64)> {
+        self.engine().shrink()
     }
 
     /// Takes one step of a background task, and returns whether there was anything to do.

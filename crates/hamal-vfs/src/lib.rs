@@ -53,6 +53,9 @@ pub trait Vfs: Debug + Send + Sync {
     /// Creates a directory whose parent exists.
     fn create_dir(&self, path: &Path) -> io::Result<()>;
 
+    /// Removes an empty directory.
+    fn remove_dir(&self, path: &Path) -> io::Result<()>;
+
     /// Makes the names in a directory durable.
     fn sync_dir(&self, path: &Path) -> io::Result<()>;
 

@@ -46,6 +46,10 @@ impl Vfs for MemoryVfs {
         if is_new { Ok(()) } else { Err(ErrorKind::AlreadyExists.into()) }
     }
 
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        self.0.lock().dirs.take(path).map(drop).ok_or(ErrorKind::NotFound.into())
+    }
+
     fn sync_dir(&self, _: &Path) -> io::Result<()> {
         Ok(())
     }

@@ -65,7 +65,10 @@ impl Directory {
         if let Some(Some(segment)) = self.segments.read().get(&start) {
             return Ok(segment.clone());
         }
-        let segment = Arc::new(self.open_copy(&self.config.dirs[0], start)?);
+        let others = self.config.dirs[1..].iter().filter(|_| self.config.read_only);
+        let elsewhere =
+            |error| others.clone().find_map(|dir| self.open_copy(dir, start).ok()).ok_or(error);
+        let segment = Arc::new(self.open_copy(&self.config.dirs[0], start).or_else(elsewhere)?);
         let mut segments = self.segments.write();
         if segments.values().flatten().count() >= MAX_OPEN {
             segments.values_mut().for_each(|open| *open = None);
@@ -80,7 +83,7 @@ impl Directory {
 
     pub fn open_copy(&self, dir: &Path, start: Lsn) -> Result<Segment> {
         let mode = if self.config.read_only { Open::Read } else { Open::Write };
-        Segment::open(&*self.config.vfs, dir, start, self.config.database, mode)
+        Segment::open(&*self.config.vfs, dir, start, mode)?.of_database(self.config.identity)
     }
 
     /// Readies a nameless file in each copy, with the header and at least `room` bytes after it.

@@ -4,7 +4,7 @@
 //! # use std::sync::Arc;
 //! use hamal_wal::{Config, Frame, Log, Reader};
 //!
-//! let config = Config::new(Arc::new(hamal_vfs::MemoryVfs::default()), "log".into(), 1);
+//! let config = Config::new(Arc::new(hamal_vfs::MemoryVfs::default()), "log".into(), Default::default());
 //! let log = Log::create(config)?;
 //! let mut frame = Frame::default();
 //! frame.start().extend_from_slice(b"hello");
@@ -31,6 +31,7 @@ mod archive;
 mod directory;
 mod error;
 mod frame;
+mod gather;
 mod log;
 mod lsn;
 mod mirror;
@@ -43,13 +44,14 @@ mod tail;
 pub mod varint;
 mod writer;
 
-pub use archive::{ensure_not_foreign, gather};
 pub use directory::erase;
 pub use error::{Error, IoContext, Result};
 pub use frame::{Frame, MAX_RECORD_LEN, Sealed};
+pub use gather::{ensure_not_foreign, gather, identify, truncate};
 pub use log::{Config, Log, Stats};
 pub use lsn::Lsn;
 pub use reader::Reader;
+pub use segment::Identity;
 
 #[cfg(test)]
 mod tests;

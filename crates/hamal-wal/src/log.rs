@@ -14,7 +14,7 @@ use crate::directory::Directory;
 use crate::frame::{MARK_LEN, Sealed};
 use crate::lsn::AtomicLsn;
 use crate::sabotage::{self, Sabotage};
-use crate::segment::Segment;
+use crate::segment::{Identity, Segment};
 use crate::sync::{Condvar, Mutex};
 use crate::tail::{Chunk, Tail};
 use crate::writer::{FIRST_ROOM, Writer};
@@ -31,11 +31,11 @@ pub struct Config {
     pub archive: Option<PathBuf>,
     /// A directory whose names must be durable before any record is.
     pub sync_first: Option<PathBuf>,
-    /// The identity of the database, which every segment must carry.
-    pub database: u64,
+    /// Whose log it is.
+    pub identity: Identity,
     /// The size at which a segment ends; at least [`Config::MIN_SEGMENT_SIZE`].
     pub segment_size: u64,
-    /// Only look: nothing is written, mended or synced.
+    /// Only look: nothing is written, mended or synced, and a segment may be in any of the `dirs`.
     pub read_only: bool,
 }
 
@@ -44,14 +44,14 @@ impl Config {
     pub const MIN_SEGMENT_SIZE: u64 = FIRST_ROOM;
 
     /// One copy, no archive, and segments of 16 MiB.
-    pub fn new(vfs: Arc<dyn Vfs>, dir: PathBuf, database: u64) -> Config {
+    pub fn new(vfs: Arc<dyn Vfs>, dir: PathBuf, identity: Identity) -> Config {
         let segment_size = 16 << 20;
         Config {
             vfs,
             dirs: vec![dir],
             archive: None,
             sync_first: None,
-            database,
+            identity,
             segment_size,
             read_only: false,
         }
@@ -96,19 +96,13 @@ impl Log {
             config.vfs.ensure_dir(dir).during("create", dir)?;
             crate::erase(&*config.vfs, dir)?;
         }
-        let history = config.database;
-        Ok(Log::resume(Directory::scan(config)?, Vec::new(), Lsn::FIRST, history))
+        Ok(Log::resume(Directory::scan(config)?, Vec::new(), Lsn::FIRST))
     }
 
-    pub(crate) fn resume(
-        directory: Directory,
-        last: Vec<Arc<Segment>>,
-        end: Lsn,
-        history: u64,
-    ) -> Log {
+    pub(crate) fn resume(directory: Directory, last: Vec<Arc<Segment>>, end: Lsn) -> Log {
         let salt = directory.config.vfs.random();
         let chunk_limit = (directory.config.segment_size / 8).min(256 * 1024) as usize;
-        let leader = Leader { writer: Writer::new(last, end, salt, history), chunks: Vec::new() };
+        let leader = Leader { writer: Writer::new(last, end, salt), chunks: Vec::new() };
         Log {
             directory,
             tail: Mutex::new(Tail::new(end, salt, chunk_limit)),
@@ -170,14 +164,6 @@ impl Log {
         self.lead(Lsn::MAX, |writer| writer.roll(&self.directory))
     }
 
-    /// Starts a segment of a new history, which no archive of the old one accepts.
-    pub fn fork(&self) -> Result<()> {
-        self.lead(Lsn::MAX, |writer| {
-            writer.history = self.directory.config.vfs.random();
-            writer.roll(&self.directory)
-        })
-    }
-
     /// Makes all durable and gives back unused space. Nothing may be appended meanwhile.
     pub fn trim(&self) -> Result<()> {
         self.lead(Lsn::MAX, |writer| writer.sync().and_then(|()| writer.trim()))
@@ -228,7 +214,7 @@ impl Log {
     /// Refuses all writes from now on. After a failed sync the kernel may have dropped the data, and
     /// a second sync would succeed without it.
     pub fn stop(&self, cause: &dyn std::fmt::Display) {
-        if self.stopped.set(cause.to_string()).is_ok() {
+        if self.stopped.set(cause.to_string()).is_ok() && !self.config().read_only {
             tracing::error!(%cause, "writes are stopped until the database is reopened");
         }
     }
@@ -261,6 +247,11 @@ impl Log {
     /// The first LSN that can be read.
     pub fn start(&self) -> Lsn {
         self.directory.first_start()
+    }
+
+    /// Where the segment after the one that holds `lsn` starts, if there is one.
+    pub fn next_segment(&self, lsn: Lsn) -> Option<Lsn> {
+        self.directory.bounds(lsn).ok()?.1
     }
 
     /// No later than the LSN of the next record, and past all earlier ones.

@@ -11,7 +11,7 @@ use crate::{Lsn, Result};
 
 pub(crate) fn mend_at_open(directory: &Directory, last_start: Lsn) -> Result<()> {
     let config = &directory.config;
-    if config.dirs.len() == 1 {
+    if config.dirs.len() == 1 || config.read_only {
         return Ok(());
     }
     let listings = config
@@ -47,10 +47,7 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
             // A crash while an empty segment was being replaced.
             Ok(copy) if copy.walk(start, limit, |_, _| Ok(()))?.end == start => lost.push(dir),
             Ok(copy) => {
-                return Err(crate::Error::Foreign {
-                    path: copy.path,
-                    owner: "a history that has diverged",
-                });
+                return Err(copy.diverged());
             }
             Err(error @ crate::Error::Foreign { .. }) => return Err(error),
             Err(error) => {

@@ -37,7 +37,7 @@ impl Log {
                 copies.iter().try_for_each(|copy| copy.sync())?;
             }
         }
-        Ok(Log::resume(directory, copies, end, last.header.history))
+        Ok(Log::resume(directory, copies, end))
     }
 }
 

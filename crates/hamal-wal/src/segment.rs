@@ -19,11 +19,18 @@ pub(crate) const HEADER_LEN: u64 = 512;
 const MAGIC: u64 = u64::from_le_bytes(*b"HAMALLOG");
 const FIELDS_LEN: usize = 6 * 8;
 
+/// Whose log a segment is part of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Identity {
+    /// Chosen when the database is created.
+    pub database: u64,
+    /// Chosen anew by a restore, whose database may go another way than the original.
+    pub history: u64,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Header {
-    pub database: u64,
-    /// Changes when a restore makes a database that may go another way than the original.
-    pub history: u64,
+    pub identity: Identity,
     pub start: Lsn,
     pub salt: u64,
     /// Chains the segments, so that one from a copy of the database that diverged is noticed.
@@ -32,8 +39,8 @@ pub(crate) struct Header {
 
 impl Header {
     pub fn encode(&self) -> [u8; HEADER_LEN as usize] {
-        let fields =
-            [MAGIC, self.database, self.history, self.start.0, self.salt, self.previous_salt];
+        let Identity { database, history } = self.identity;
+        let fields = [MAGIC, database, history, self.start.0, self.salt, self.previous_salt];
         let mut bytes = [0; HEADER_LEN as usize];
         bytes[..FIELDS_LEN].copy_from_slice(fields.map(u64::to_le_bytes).as_flattened());
         let crc = crc32fast::hash(&bytes[..FIELDS_LEN]);
@@ -47,8 +54,7 @@ impl Header {
         let intact =
             field(0) == MAGIC && crc == crc32fast::hash(&bytes[..FIELDS_LEN]).to_le_bytes();
         intact.then(|| Header {
-            database: field(1),
-            history: field(2),
+            identity: Identity { database: field(1), history: field(2) },
             start: Lsn(field(3)),
             salt: field(4),
             previous_salt: field(5),
@@ -83,24 +89,27 @@ pub(crate) struct RunEnd {
 }
 
 impl Segment {
-    pub fn open(
-        vfs: &dyn Vfs,
-        dir: &Path,
-        start: Lsn,
-        database: u64,
-        mode: Open,
-    ) -> Result<Segment> {
+    pub fn open(vfs: &dyn Vfs, dir: &Path, start: Lsn, mode: Open) -> Result<Segment> {
         let path = dir.join(file_name(start));
         let file = vfs.open(&path, mode).during("open", &path)?;
         let mut bytes = [0; FIELDS_LEN + 4];
         file.read_fully(&mut bytes, 0).during("read", &path)?;
         match Header::decode(&bytes) {
-            Some(header) if header.database != database => {
-                Err(Error::Foreign { path, owner: "another database" })
-            }
             Some(header) if header.start == start => Ok(Segment { header, path, file }),
             _ => Err(Error::Damaged { path, lsn: start, problem: "its header is not valid" }),
         }
+    }
+
+    /// Fails unless the segment is of this database, in whichever history.
+    pub fn of_database(self, identity: Identity) -> Result<Segment> {
+        match self.header.identity.database == identity.database {
+            true => Ok(self),
+            false => Err(Error::Foreign { path: self.path, owner: "another database" }),
+        }
+    }
+
+    pub fn diverged(&self) -> Error {
+        Error::Foreign { path: self.path.clone(), owner: "a history that has diverged" }
     }
 
     pub fn offset(&self, lsn: Lsn) -> u64 {

@@ -7,7 +7,7 @@ use crate::segment::{self, HEADER_LEN};
 use crate::*;
 
 fn config() -> Config {
-    let mut config = Config::new(Arc::new(MemoryVfs::default()), "log".into(), 7);
+    let mut config = Config::new(Arc::new(MemoryVfs::default()), "log".into(), Identity::default());
     config.segment_size = Config::MIN_SEGMENT_SIZE;
     config
 }
@@ -136,10 +136,18 @@ fn gathering_joins_archive_and_log_and_refuses_a_gap() {
     log.release(log.end(), 0).unwrap();
     vfs.ensure_dir(Path::new("all")).unwrap();
     let join = || {
-        gather(vfs, &["archive".into(), "log".into()], 7, Lsn::FIRST, Lsn::MAX, Path::new("all"))
+        gather(
+            vfs,
+            &["archive".into(), "log".into()],
+            Identity::default(),
+            Lsn::FIRST,
+            Path::new("all"),
+        )
     };
     assert_eq!(join().unwrap(), log.end());
-    let joined = Log::open(Config::new(config.vfs.clone(), "all".into(), 7), Lsn::FIRST).unwrap();
+    let joined =
+        Log::open(Config::new(config.vfs.clone(), "all".into(), Identity::default()), Lsn::FIRST)
+            .unwrap();
     assert_eq!(records(&joined).len(), written.len());
 
     let missing = segment::list(vfs, Path::new("archive")).unwrap()[2];

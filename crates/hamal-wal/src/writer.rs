@@ -18,7 +18,6 @@ pub(crate) struct Writer {
     /// Whether this process made that segment, and so may append to it.
     is_own: bool,
     salt: u64,
-    pub history: u64,
     pub written: Lsn,
     pub synced: Lsn,
     /// Where the space that the files already have ends.
@@ -27,17 +26,8 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub fn new(copies: Vec<Arc<Segment>>, end: Lsn, salt: u64, history: u64) -> Writer {
-        Writer {
-            copies,
-            is_own: false,
-            salt,
-            history,
-            written: end,
-            synced: end,
-            room_end: end,
-            syncs: 0,
-        }
+    pub fn new(copies: Vec<Arc<Segment>>, end: Lsn, salt: u64) -> Writer {
+        Writer { copies, is_own: false, salt, written: end, synced: end, room_end: end, syncs: 0 }
     }
 
     /// Writes a chunk, unless an attempt that failed later on has done so.
@@ -94,13 +84,7 @@ impl Writer {
             Some(last) => last.salt,
             None => 0,
         };
-        let header = Header {
-            database: config.database,
-            history: self.history,
-            start,
-            salt: self.salt,
-            previous_salt,
-        };
+        let header = Header { identity: config.identity, start, salt: self.salt, previous_salt };
         // Commits may have been promised what room the old segment has left.
         let room = FIRST_ROOM.max(self.room_end - start);
         let copies = directory.install(directory.prepare(header, room)?)?;

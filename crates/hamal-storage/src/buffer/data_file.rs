@@ -38,7 +38,7 @@ struct Side {
     copies: Option<BTreeMap<PageId, Box<Page>>>,
 }
 
-fn offset(id: PageId) -> u64 {
+pub fn offset(id: PageId) -> u64 {
     u64::from(id.0) * PAGE_SIZE as u64
 }
 
@@ -47,7 +47,7 @@ impl DataFile {
         let (path, side_path) = (dir.join(DATA_FILE), dir.join(SIDE_FILE));
         let file = vfs.open(&path, mode).during("open", &path)?;
         let side = match vfs.open(&side_path, mode) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound && mode == Open::Write => {
                 vfs.open(&side_path, Open::Create)
             }
             opened => opened,

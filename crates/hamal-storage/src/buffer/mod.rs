@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 pub use cleaner::Urgency;
-pub use data_file::DataFile;
+pub use data_file::{DATA_FILE, DataFile, offset};
 use frames::{Frame, Frames, Resident};
 use hamal_wal::Log;
 use hamal_wal::sync::{Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};

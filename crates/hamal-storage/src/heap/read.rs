@@ -35,7 +35,9 @@ pub fn read_version(
                 old
             }
             _ => {
-                return Err(record.damaged(Malformed("a record is not the change that a row names")));
+                return Err(
+                    record.damaged(Malformed("a record is not the change that a row names"))
+                );
             }
         };
     }

@@ -9,6 +9,7 @@ mod pacing;
 mod preload;
 mod purge;
 mod reaper;
+mod shrink;
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 use std::thread::JoinHandle;

@@ -2,9 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
-use crate::buffer::ReadGuard;
 use crate::engine::Engine;
-use crate::page::{Kind, bitmap};
 use crate::{PageId, Result};
 
 /// Few, so that a page that someone is waiting for does not queue behind many.
@@ -17,11 +15,7 @@ impl Engine {
         }
         let first = self.maintenance.preloaded.fetch_add(PAGES_PER_STEP, Ordering::Relaxed);
         for id in (first..(first + PAGES_PER_STEP).min(self.pool.file.len()?)).map(PageId) {
-            let map: ReadGuard<'_> =
-                self.pool.follow(bitmap::covering(id), Kind::Bitmap, PageId::HEADER)?;
-            let is_used = bitmap::is_used(&map, id);
-            drop(map);
-            if is_used && !self.pool.is_full() {
+            if !self.pool.is_full() && self.is_page_used(id)? {
                 self.pool.read(id)?;
             }
         }

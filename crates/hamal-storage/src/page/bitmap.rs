@@ -38,6 +38,12 @@ pub fn first_free(map: &Page, from: PageId) -> Option<PageId> {
     (from.0 - from.0 % SPAN).checked_add(index as u32 * 64 + word.trailing_ones()).map(PageId)
 }
 
+/// The pages that the map has in use, in order.
+pub fn used(map: &Page) -> impl DoubleEndedIterator<Item = PageId> {
+    let first = map.id().0 - 1;
+    (first..first.saturating_add(SPAN)).map(PageId).filter(|&page| is_used(map, page))
+}
+
 fn set(map: &mut Page, page: PageId, used: bool) {
     let bit = (page.0 % SPAN) as usize;
     let byte = &mut map.0[BITS + bit / 8];

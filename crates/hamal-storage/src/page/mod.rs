@@ -95,6 +95,15 @@ impl Page {
         verdict
     }
 
+    /// As [`Page::load`], from bytes in memory.
+    pub fn load_from(&mut self, id: PageId, bytes: &[u8; PAGE_SIZE]) -> Decoded<()> {
+        let Ok(verdict) = self.load(id, |page| {
+            page.copy_from_slice(bytes);
+            Ok::<_, std::convert::Infallible>(PAGE_SIZE)
+        });
+        verdict
+    }
+
     /// A page from stored bytes, whichever page they claim to be.
     pub fn verified(bytes: &[u8; PAGE_SIZE]) -> Decoded<Box<Page>> {
         let page = Box::new(Page(*bytes));

@@ -11,9 +11,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hamal_vfs::{File, Open, Vfs};
-use hamal_wal::{IoContext, Lsn};
+use hamal_wal::{Identity, IoContext, Lsn};
 
-use crate::encoding::{Decoded, put, take};
+use crate::encoding::{Decoded, Field, put, take};
 use crate::layout::Layout;
 use crate::{Error, ErrorKind, Result, TxnId};
 
@@ -25,7 +25,7 @@ const SLOT_LEN: usize = 8192;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Master {
-    pub database: u64,
+    pub identity: Identity,
     pub sequence: u64,
     pub checkpoint: Checkpoint,
     pub layout: Layout,
@@ -73,7 +73,7 @@ impl MasterFile {
             }
             newest = newest
                 .into_iter()
-                .chain(Master::decode(&mut fields))
+                .chain(Master::take(&mut fields))
                 .max_by_key(|master| master.sequence);
         }
         newest.ok_or_else(|| match bytes.chunks(SLOT_LEN).any(|slot| slot.starts_with(MAGIC)) {
@@ -120,27 +120,25 @@ fn verified(slot: &[u8]) -> Option<&[u8]> {
 }
 
 impl Master {
+    /// As a slot holds it.
     pub fn encode(&self, version: u32) -> Vec<u8> {
-        let Checkpoint { begin, tables, end, oldest_needed, next_txn, has_dead_objects } =
-            self.checkpoint;
         let mut fields = Vec::new();
-        put!(&mut fields, version, self.database, self.sequence);
-        put!(
-            &mut fields,
-            begin,
-            tables,
-            end,
-            oldest_needed,
-            next_txn,
-            has_dead_objects,
-            self.layout
-        );
+        put!(&mut fields, version, *self);
         let (crc, len) = (crc32fast::hash(&fields), fields.len() as u32);
         [MAGIC, &crc.to_le_bytes()[..], &len.to_le_bytes(), &fields].concat()
     }
+}
 
-    fn decode(i: &mut &[u8]) -> Decoded<Master> {
-        let (database, sequence) = (take(i)?, take(i)?);
+impl Field<'_> for Master {
+    fn put(&self, out: &mut Vec<u8>) {
+        let Checkpoint { begin, tables, end, oldest_needed, next_txn, has_dead_objects } =
+            self.checkpoint;
+        put!(out, self.identity.database, self.identity.history, self.sequence);
+        put!(out, begin, tables, end, oldest_needed, next_txn, has_dead_objects, self.layout);
+    }
+
+    fn take(i: &mut &[u8]) -> Decoded<Master> {
+        let (identity, sequence) = (Identity { database: take(i)?, history: take(i)? }, take(i)?);
         let checkpoint = Checkpoint {
             begin: take(i)?,
             tables: take(i)?,
@@ -149,6 +147,6 @@ impl Master {
             next_txn: take(i)?,
             has_dead_objects: take(i)?,
         };
-        Ok(Master { database, sequence, checkpoint, layout: take(i)? })
+        Ok(Master { identity, sequence, checkpoint, layout: take(i)? })
     }
 }

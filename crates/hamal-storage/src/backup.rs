@@ -1,3 +1,0 @@
-//! Online backup.
-
-pub const MANIFEST_FILE: &str = "backup";

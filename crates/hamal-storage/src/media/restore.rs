@@ -1,0 +1,197 @@
+//! Making a new database from a backup and the log that came after it.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant, SystemTime};
+
+use hamal_vfs::{Open, Vfs};
+use hamal_wal::{Identity, IoContext, Log, Lsn, Reader};
+
+use super::Progress;
+use super::manifest::Manifest;
+use crate::buffer::{DATA_FILE, DataFile};
+use crate::engine::{Engine, Files, log_config};
+use crate::layout::{self, LOCK_FILE, LOG_DIR};
+use crate::record::{Head, Record};
+use crate::recovery::analysis::analyse;
+use crate::recovery::master::{MASTER_FILE, Master, MasterFile};
+use crate::{Error, ErrorKind, Options, Recovery, Result, TxnId};
+
+/// The master record until the restore is complete, so that nobody opens half a database.
+const UNFINISHED_MASTER_FILE: &str = "master.restoring";
+
+/// Where a restore stops. What had not committed by then is rolled back.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Until {
+    /// At the end of the log.
+    #[default]
+    End,
+    /// Before the first commit that is later than this.
+    Time(SystemTime),
+    /// After the last record that begins at or before this LSN.
+    Lsn(u64),
+    /// Before this transaction's commit.
+    BeforeTransaction(u64),
+}
+
+/// What to restore from.
+#[derive(Clone, Debug, Default)]
+pub struct RestoreRequest {
+    /// The backup.
+    pub backup: PathBuf,
+    /// Archives, log directories, or databases whose own log has survived.
+    pub logs: Vec<PathBuf>,
+    /// Where to stop.
+    pub until: Until,
+}
+
+/// What a restore has done.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RestoreReport {
+    /// The log was applied up to here.
+    pub end_lsn: Lsn,
+    /// The last transaction that committed after the backup began, and when.
+    pub last_commit: Option<(TxnId, SystemTime)>,
+    /// Transactions that were in flight at that point, and have been rolled back.
+    pub rolled_back: u64,
+}
+
+/// Restores into a directory that is missing, empty, or left by a restore that did not finish. The
+/// new database has a history of its own, with its log inside it and no mirror or archive.
+pub fn restore(
+    request: &RestoreRequest,
+    dest: &Path,
+    options: Options,
+    progress: Progress<'_>,
+) -> Result<RestoreReport> {
+    let options =
+        Options { recovery: Recovery::Full, background: false, no_steal: false, ..options }
+            .clamped();
+    let vfs = &*options.vfs();
+    let manifest = Manifest::read(vfs, &request.backup)?;
+    ensure_vacant(vfs, dest)?;
+    vfs.ensure_dir(dest).during("create", dest)?;
+    let locks = vec![layout::lock(vfs, dest)?];
+    ensure_vacant(vfs, dest)?;
+
+    let identity = Identity { history: vfs.random(), ..manifest.master.identity };
+    let master = Master { identity, ..manifest.master.clone() };
+    let master_file = MasterFile::open(vfs, &dest.join(UNFINISHED_MASTER_FILE), Open::Create)?;
+    master_file.initialise(&master)?;
+    vfs.sync_dir(dest).during("sync", dest)?;
+
+    let log_dir = dest.join(LOG_DIR);
+    let gathered = gather_log(vfs, &manifest, &request.backup, &request.logs, &log_dir);
+    let config = log_config(dest, &options, &master);
+    let found = Log::open(hamal_wal::Config { read_only: true, ..config.clone() }, manifest.end)
+        .map_err(|error| gathered.clone().err().unwrap_or(error.into()))?;
+    let (end_lsn, last_commit) = find_stop(&found, &manifest, request.until, gathered)?;
+    drop(found);
+    hamal_wal::truncate(vfs, &log_dir, end_lsn)?;
+
+    let data = DataFile::open(vfs, dest, Open::Create)?;
+    let path = dest.join(DATA_FILE);
+    let copy = vfs.open(&path, Open::Write).during("open", &path)?;
+    manifest.read_data(vfs, &request.backup, |offset, bytes| {
+        progress(offset + bytes.len() as u64, manifest.data_len);
+        Ok(copy.write_fully(bytes, offset).during("write", &path)?)
+    })?;
+    copy.sync().during("sync", &path)?;
+
+    let log = Log::open(config, end_lsn)?;
+    let analysis = analyse(&log, &master.checkpoint)?;
+    let files = Files { dir: dest.into(), master, master_file, data, log, locks };
+    let engine = Engine::assemble(files, options.clone(), analysis, Instant::now());
+    engine.start()?;
+    engine.checkpoint()?;
+    engine.close()?;
+    engine.checkpointer.lock().file.rename(vfs, &dest.join(MASTER_FILE))?;
+    vfs.sync_dir(dest).during("sync", dest)?;
+    Ok(RestoreReport { end_lsn, last_commit, rolled_back: engine.recovery_report().losers })
+}
+
+fn ensure_vacant(vfs: &dyn Vfs, dest: &Path) -> Result<()> {
+    let names = vfs.list(dest).unwrap_or_default();
+    let has = |wanted: &str| names.iter().any(|name| name == wanted);
+    if has(UNFINISHED_MASTER_FILE) && !has(MASTER_FILE)
+        || names.iter().all(|name| name == LOCK_FILE || name == "lost+found")
+    {
+        return Ok(());
+    }
+    Err(Error::new(
+        ErrorKind::InvalidOption,
+        format!("cannot restore into \"{}\": it is not empty", dest.display()),
+    ))
+}
+
+/// Puts the backup's log and all that follows it in `dest`. After a gap or damage, what came before
+/// is there.
+pub(super) fn gather_log(
+    vfs: &dyn Vfs,
+    manifest: &Manifest,
+    backup: &Path,
+    logs: &[PathBuf],
+    dest: &Path,
+) -> Result<Lsn> {
+    vfs.ensure_dir(dest).during("create", dest)?;
+    hamal_wal::erase(vfs, dest)?;
+    let mut sources = vec![backup.join(LOG_DIR)];
+    for dir in logs {
+        let inner = dir.join(LOG_DIR);
+        sources.push(if hamal_wal::identify(vfs, &inner).is_some() { inner } else { dir.clone() });
+    }
+    let Master { identity, checkpoint, .. } = manifest.master;
+    Ok(hamal_wal::gather(vfs, &sources, identity, checkpoint.oldest_needed, dest)?)
+}
+
+/// Where to cut the log, and the last commit before that. What kept more log from being `gathered`
+/// matters only if the point has not been reached by then.
+fn find_stop(
+    log: &Log,
+    manifest: &Manifest,
+    until: Until,
+    gathered: Result<Lsn>,
+) -> Result<(Lsn, Option<(TxnId, SystemTime)>)> {
+    let at = |micros: u64| SystemTime::UNIX_EPOCH + Duration::from_micros(micros);
+    let refusal = |reason: String| {
+        Error::new(ErrorKind::InvalidOption, format!("cannot restore to that point: {reason}"))
+    };
+    let too_early = || {
+        refusal(format!(
+            "the backup ended after it, at LSN {}; use an earlier backup",
+            manifest.end
+        ))
+    };
+    if matches!(until, Until::Time(time) if time < at(manifest.end_time)) {
+        return Err(too_early());
+    }
+    let (mut reader, mut position) = (Reader::forward(), manifest.master.checkpoint.begin);
+    let mut last_commit = None;
+    while let Some(Record { lsn, head, .. }) =
+        Record::next(log, &mut reader, &mut position, log.end())?
+    {
+        let commit =
+            if let Head::Commit { txn, time, .. } = head { Some((txn, at(time))) } else { None };
+        let is_past = match until {
+            Until::End => false,
+            Until::Time(limit) => commit.is_some_and(|(_, time)| time > limit),
+            Until::Lsn(limit) => lsn > Lsn(limit),
+            Until::BeforeTransaction(id) => commit.is_some_and(|(txn, _)| txn == TxnId(id)),
+        };
+        if is_past {
+            return if lsn < manifest.end { Err(too_early()) } else { Ok((lsn, last_commit)) };
+        }
+        last_commit = commit.or(last_commit);
+    }
+    let end = gathered?;
+    match until {
+        Until::Lsn(limit) if Lsn(limit) > end => {
+            Err(refusal(format!("the log that was given ends at LSN {end}")))
+        }
+        Until::BeforeTransaction(id) => Err(refusal(format!(
+            "the log from the backup up to LSN {end} has no commit of transaction {id}"
+        ))),
+        _ => Ok((end, last_commit)),
+    }
+}
