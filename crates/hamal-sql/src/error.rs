@@ -123,6 +123,11 @@ sql_states! {
 }
 
 impl SqlState {
+    /// The state that a lower layer names by its code.
+    pub(crate) fn from_code(code: &'static str) -> Self {
+        Self(code)
+    }
+
     /// The five characters of the code.
     pub fn as_str(self) -> &'static str {
         self.0

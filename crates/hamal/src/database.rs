@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use hamal_sql::session::{self, Engine, Session};
 
-use crate::{CheckReport, Connection, Result};
+use crate::{CheckReport, Connection, RecoveryReport, Result, Stats};
 
 /// An open database, which threads share. Cloning it is cheap.
 ///
@@ -47,6 +47,16 @@ impl Database {
     /// index agrees with its table, and that every page is accounted for.
     pub fn check(&self) -> Result<CheckReport> {
         self.engine.check()
+    }
+
+    /// What this open found to recover, and how far that has got. The view `hamal_recovery` shows the same.
+    pub fn recovery_report(&self) -> RecoveryReport {
+        self.storage().recovery_report()
+    }
+
+    /// Counts of work since the open. The view `hamal_stats` shows the same.
+    pub fn stats(&self) -> Stats {
+        self.storage().stats()
     }
 
     /// The storage layer, for Hamal's own simulator and tools.

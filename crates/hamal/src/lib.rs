@@ -54,6 +54,7 @@ pub use hamal_sql::types::{
     Array, Date, Interval, Kind, Modifier, Numeric, Time, Timestamp, Type, Value, quote_identifier,
     quote_literal,
 };
+pub use hamal_storage::{RecoveryReport, Stats};
 pub use params::{Params, ParamsFromIter, params_from_iter};
 pub use row::{Row, RowIndex};
 pub use rows::{MappedRows, OptionalExtension, Rows};

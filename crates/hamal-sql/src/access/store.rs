@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hamal_storage::{ErrorKind, Transaction};
+use hamal_storage::Transaction;
 
 use crate::catalog::{Image, ObjectId, Table};
 use crate::error::{Error, Result, SqlState};
@@ -29,20 +29,6 @@ impl Store<'_> {
 impl From<hamal_storage::Error> for Error {
     #[cold]
     fn from(error: hamal_storage::Error) -> Self {
-        let state = match error.kind() {
-            ErrorKind::Deadlock => SqlState::DEADLOCK_DETECTED,
-            ErrorKind::LockTimeout | ErrorKind::LockNotAvailable => SqlState::LOCK_NOT_AVAILABLE,
-            ErrorKind::Cancelled | ErrorKind::StatementTimeout => SqlState::QUERY_CANCELED,
-            ErrorKind::SnapshotTooOld => SqlState::SNAPSHOT_TOO_OLD,
-            ErrorKind::ReadOnly => SqlState::READ_ONLY_SQL_TRANSACTION,
-            ErrorKind::DiskFull => SqlState::DISK_FULL,
-            ErrorKind::Io => SqlState::IO_ERROR,
-            ErrorKind::Corrupt => SqlState::DATA_CORRUPTED,
-            ErrorKind::TooLarge => SqlState::PROGRAM_LIMIT_EXCEEDED,
-            ErrorKind::InUse => SqlState::OBJECT_IN_USE,
-            ErrorKind::InvalidOption => SqlState::INVALID_PARAMETER_VALUE,
-            _ => SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE,
-        };
-        state.error(error.to_string())
+        SqlState::from_code(error.sqlstate()).error(error.to_string())
     }
 }

@@ -157,7 +157,9 @@ impl Binder<'_> {
         let mut given = vec![None; parameters.len()];
         for (at, arg) in args.iter().enumerate() {
             let (at, value) = match arg {
-                FunctionArg::Named { name, arg, .. } => (parameters.iter().position(|(own, _)| *own == name.value), arg),
+                FunctionArg::Named { name, arg, .. } => {
+                    (parameters.iter().position(|(own, _)| *own == name.value), arg)
+                }
                 FunctionArg::Unnamed(arg) | FunctionArg::ExprNamed { arg, .. } => (Some(at), arg),
             };
             match (at.and_then(|at| given.get_mut(at)), value) {
@@ -266,7 +268,9 @@ impl Binder<'_> {
         let resolved = registry.resolve(name, &types).map_err(|error| {
             let similar = closest(name, registry.names().map(|known| (known, known)));
             match similar.into_iter().min().filter(|_| registry.kind(name).is_none()) {
-                Some(meant) => error.with_hint(format!("Perhaps you meant the function \"{meant}\".")),
+                Some(meant) => {
+                    error.with_hint(format!("Perhaps you meant the function \"{meant}\"."))
+                }
                 None => error,
             }
         })?;

@@ -363,8 +363,7 @@ impl Binder<'_> {
         let offset = self.try_convert(offset, offset_type, CastContext::Implicit)?;
         let offset =
             offset.map_err(|offset| unsupported(format!(" and offset type {}", offset.ty)))?;
-        let zero =
-            self.cast(untyped("0"), offset_type)?;
+        let zero = self.cast(untyped("0"), offset_type)?;
         let mut negative = Expr::compare(Comparison::Lt, offset.clone(), zero);
         crate::optimize::fold(&mut negative);
         match negative.as_constant() {

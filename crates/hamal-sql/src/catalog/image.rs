@@ -43,6 +43,11 @@ impl Image {
         }
     }
 
+    /// Whether the object `id` is temporary.
+    pub fn is_temporary(&self, id: ObjectId) -> bool {
+        self.object(id).and_then(Object::schema).is_some_and(super::is_temporary)
+    }
+
     /// The schema called `name`.
     pub fn schema(&self, name: &str) -> Option<&Arc<Schema>> {
         self.schemas.get(name)

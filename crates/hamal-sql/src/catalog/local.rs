@@ -133,6 +133,13 @@ impl LocalCatalog {
         Ok(outcome?)
     }
 
+    /// Prepares the transaction under `name`. Its changes stay in the heap until it is decided.
+    pub fn prepare(&mut self, txn: &mut Transaction, name: &str) -> Result<()> {
+        self.pinned = false;
+        self.rollback_to(0);
+        Ok(txn.prepare(name)?)
+    }
+
     /// Rolls back the transaction.
     pub fn rollback(&mut self, txn: &mut Transaction) {
         self.pinned = false;

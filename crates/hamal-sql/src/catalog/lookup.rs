@@ -3,6 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
+use hamal_storage::Storage;
+
 use super::{Image, Object, ObjectId, SearchPath, Statistics, Table, View, ViewSource, system};
 use crate::error::{Error, Result, SqlState};
 use crate::types::{Type, Value};
@@ -34,6 +36,7 @@ pub struct SystemRows {
 pub struct Lookups<'a> {
     pub(super) image: &'a Image,
     pub(super) path: &'a SearchPath,
+    pub(super) storage: &'a Storage,
     /// Every relation that was found, through views too.
     used: RefCell<Vec<ObjectId>>,
     /// The names that the statement itself uses, with what each meant.
@@ -43,9 +46,9 @@ pub struct Lookups<'a> {
 
 impl<'a> Lookups<'a> {
     /// Starts with nothing used.
-    pub fn new(image: &'a Image, path: &'a SearchPath) -> Self {
+    pub fn new(image: &'a Image, path: &'a SearchPath, storage: &'a Storage) -> Self {
         let (used, named, has_rows) = Default::default();
-        Self { image, path, used, named, has_rows }
+        Self { image, path, storage, used, named, has_rows }
     }
 
     /// The view to hand to the binder.

@@ -35,34 +35,57 @@ impl Catalog {
             records = initialize(&mut txn)?;
         }
         let mut image = Image::default();
-        let mut positions = Vec::new();
-        for (row, record) in records {
-            match record {
-                Record::Initialized => {}
-                Record::Object(object) => image.set(object.id(), Some(Entry { object, row })),
-                Record::Position(counter, position) => positions.push((counter, position, row)),
-            }
+        let strays = absorb(&mut image, records);
+
+        // The position of a counter is not deleted with it, since that would lock its row. It is
+        // deleted here, unless it may belong to a sequence of a prepared transaction.
+        if storage.prepared().is_empty() {
+            txn.begin(Isolation::ReadCommitted);
+            strays.iter().try_for_each(|&(_, row)| txn.delete(Heap::CATALOG, row))?;
+            txn.commit()?;
         }
 
-        // The position of a counter is never deleted with it, since that would lock its row.
-        let counters: HashMap<_, _> =
-            image.sequences().map(|s| (s.counter.id, &s.counter)).collect();
-        txn.begin(Isolation::ReadCommitted);
-        for &(id, position, row) in &positions {
-            match counters.get(&id) {
-                Some(counter) => counter.resume(position, row),
-                None => txn.delete(Heap::CATALOG, row)?,
-            }
-        }
-        txn.commit()?;
-
-        let indexes = image.tables().flat_map(|table| &table.indexes).map(|index| index.id);
-        let ids = image.objects().map(Object::id).chain(indexes).chain(counters.into_keys());
+        // A prepared transaction has locks on the ids that it has taken.
+        let locked = storage
+            .locks()
+            .into_iter()
+            .filter_map(|lock| lock.table)
+            .map(|table| ObjectId(table.0));
+        let ids = (image.objects().map(Object::id))
+            .chain(image.tables().flat_map(|table| &table.indexes).map(|index| index.id))
+            .chain(image.sequences().map(|sequence| sequence.counter.id))
+            .chain(strays.iter().map(|(counter, _)| *counter))
+            .chain(locked.filter(|id| id.0 < ID_LIMIT));
         Ok(Self {
             last_id: AtomicU32::new(ids.max().map_or(0, |id| id.0)),
             image: Mutex::new(Arc::new(image)),
             version: AtomicU64::new(0),
             publishing: RwLock::new(()),
+        })
+    }
+
+    /// Commits a prepared transaction. If it changed the catalog, perhaps before a restart, the heap is
+    /// read again.
+    pub fn commit_prepared(&self, storage: &Storage, name: &str) -> Result<()> {
+        let txn = storage
+            .prepared()
+            .into_iter()
+            .find(|prepared| prepared.name == name)
+            .map(|prepared| prepared.txn);
+        if !storage
+            .locks()
+            .iter()
+            .any(|lock| lock.txn == txn && lock.table == Some(Heap::CATALOG.table))
+        {
+            return Ok(storage.finish_prepared(name, true)?);
+        }
+        let _publishing = self.publishing.write();
+        self.change(|image| {
+            // Whoever the commit unblocks finds the version changed, and waits here for the image.
+            self.invalidate_plans();
+            storage.finish_prepared(name, true)?;
+            absorb(image, read_records(&mut storage.transaction())?);
+            Ok(())
         })
     }
 
@@ -111,6 +134,51 @@ impl Catalog {
         self.invalidate_plans();
         outcome
     }
+}
+
+/// Makes `image` match `records`, keeping the statistics and counters of what it has already. Returns
+/// the positions that belong to no sequence: each one's counter and row.
+fn absorb(image: &mut Image, records: Vec<(RowId, Record)>) -> Vec<(ObjectId, RowId)> {
+    let running: HashMap<_, _> =
+        image.sequences().map(|s| (s.counter.id, Arc::clone(&s.counter))).collect();
+    let mut unmatched: HashMap<_, _> =
+        image.objects().map(|object| (object.id(), object.clone())).collect();
+    let (mut changed, mut positions) = (Vec::new(), Vec::new());
+    for (row, record) in records {
+        match record {
+            Record::Initialized => {}
+            Record::Position(counter, position) => positions.push((counter, position, row)),
+            Record::Object(object) => {
+                let bytes = |object: &Object| stored::encode(&Record::Object(object.clone()));
+                match unmatched.get(&object.id()) {
+                    Some(known) if bytes(known) == bytes(&object) => {
+                        drop(unmatched.remove(&object.id()))
+                    }
+                    _ => changed.push(Entry { object, row }),
+                }
+            }
+        }
+    }
+    // The old go first, since the new may have taken their names.
+    unmatched.into_keys().for_each(|id| image.set(id, None));
+    for mut entry in changed {
+        if let Object::Sequence(sequence) = &mut entry.object
+            && let Some(counter) = running.get(&sequence.counter.id)
+        {
+            Arc::make_mut(sequence).counter = Arc::clone(counter);
+        }
+        image.set(entry.object.id(), Some(entry));
+    }
+
+    let counters: HashMap<_, _> = image.sequences().map(|s| (s.counter.id, &s.counter)).collect();
+    let mut strays = Vec::new();
+    for (id, position, row) in positions.into_iter().filter(|(id, ..)| !running.contains_key(id)) {
+        match counters.get(&id) {
+            Some(counter) => counter.resume(position, row),
+            None => strays.push((id, row)),
+        }
+    }
+    strays
 }
 
 /// Reads a snapshot, so as not to wait for crashed transactions that are still being rolled back.

@@ -278,7 +278,9 @@ fn table_constraint(
         }
         ColumnOption::Check(rest) => ast::CheckConstraint { name, ..rest }.into(),
         other => {
-            return Err(SqlState::SYNTAX_ERROR.error(format!("syntax error at or near \"{other}\"")));
+            return Err(
+                SqlState::SYNTAX_ERROR.error(format!("syntax error at or near \"{other}\""))
+            );
         }
     })
 }

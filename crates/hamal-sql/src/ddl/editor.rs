@@ -94,6 +94,7 @@ impl<'a, 's> Editor<'a, 's> {
         }
         self.store.txn.lock_table(id.lock_name(), mode, wait)?;
         self.store.session.catalog.refresh();
+        self.store.session.holds_temporaries |= self.image().is_temporary(id);
         Ok(())
     }
 
@@ -178,6 +179,7 @@ impl<'a, 's> Editor<'a, 's> {
     pub fn hold_schema(&mut self, name: &str) -> Result<()> {
         if is_temporary(name) {
             self.store.session.has_temporaries = true;
+            self.store.session.holds_temporaries = true;
             return Ok(());
         }
         self.lock_schema(name, LockMode::Access)?

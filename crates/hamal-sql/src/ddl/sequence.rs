@@ -136,7 +136,7 @@ impl Editor<'_, '_> {
         if restart.is_some() || is_new {
             let first =
                 Position { value: restart.flatten().unwrap_or(sequence.start), called: false };
-            sequence.counter = Counter::new(self.store.session.catalog.shared().new_id()?, first);
+            sequence.counter = Counter::new(self.new_id()?, first);
         }
         check(sequence, sequence.counter.position().value)
     }

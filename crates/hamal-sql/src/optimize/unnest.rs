@@ -239,7 +239,9 @@ impl Optimizer<'_> {
     /// index can serve. One that an index can serve is best run for each row that needs it.
     fn is_keyed_without_index(&self, subquery: &Subquery, rows: &Logical) -> bool {
         let (correlation, mut conditions) = (Correlation(&subquery.bindings), Vec::new());
-        let is_unindexed = |condition: &&Expr| correlation.sides(condition).is_some_and(|(inner, _)| !self.leads_an_index(inner));
+        let is_unindexed = |condition: &&Expr| {
+            correlation.sides(condition).is_some_and(|(inner, _)| !self.leads_an_index(inner))
+        };
         subquery.repeatable
             && !self.arena.subplans[subquery.plan].shared
             && subquery.bindings.iter().all(|bound| bound.value.as_column().is_some())
@@ -251,14 +253,18 @@ impl Optimizer<'_> {
 
     /// An EXISTS that cannot be a join, as under an OR, as an IN whose rows are hashed once.
     fn hashed_exists(&mut self, subquery: &Subquery) -> Option<Expr> {
-        if subquery.kind != SubqueryKind::Exists || !self.is_keyed_without_index(subquery, &self.arena.subplans[subquery.plan].query.plan) {
+        if subquery.kind != SubqueryKind::Exists
+            || !self
+                .is_keyed_without_index(subquery, &self.arena.subplans[subquery.plan].query.plan)
+        {
             return None;
         }
         let (correlation, mut lifted) = (Correlation(&subquery.bindings), Vec::new());
         let mut plan = std::mem::take(&mut self.arena.subplans[subquery.plan].query.plan);
         correlation.lift(&mut plan, &mut lifted);
         let sides = lifted.iter().filter_map(|condition| correlation.sides(condition));
-        let (inner, mut outer): (Vec<_>, Vec<_>) = sides.map(|(inner, outer)| (inner.clone(), outer.clone())).unzip();
+        let (inner, mut outer): (Vec<_>, Vec<_>) =
+            sides.map(|(inner, outer)| (inner.clone(), outer.clone())).unzip();
         outer.iter_mut().for_each(|value| value.inline_slots(&subquery.bindings));
         self.arena.subplans[subquery.plan].query = self.arena.materialize(plan, inner);
         let lookup = Subquery { kind: SubqueryKind::In(outer), bindings: Vec::new(), ..*subquery };
@@ -279,7 +285,8 @@ impl Optimizer<'_> {
             return None;
         };
         let is_whole = subquery.kind == SubqueryKind::Scalar && keys.is_empty();
-        if !is_whole || correlation.is_in_step(core) || !self.is_keyed_without_index(subquery, rows) {
+        if !is_whole || correlation.is_in_step(core) || !self.is_keyed_without_index(subquery, rows)
+        {
             return None;
         }
         let empty_results =

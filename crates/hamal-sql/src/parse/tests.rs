@@ -26,7 +26,9 @@ fn printed_expressions_parse_to_the_same_tree() {
 
 #[test]
 fn respelled_clauses_parse_again() {
-    let query = parse_query("SELECT FROM a, b FETCH FIRST (1) ROW ONLY FOR KEY SHARE OF a, b NOWAIT").unwrap();
+    let query =
+        parse_query("SELECT FROM a, b FETCH FIRST (1) ROW ONLY FOR KEY SHARE OF a, b NOWAIT")
+            .unwrap();
     assert_eq!(query.locks.len(), 2);
     assert_eq!(parse_query(&query.to_string()).unwrap(), query);
 }
@@ -58,7 +60,9 @@ fn a_string_goes_on_only_after_a_line_break() {
 fn old_and_new_copy_options_read_alike() {
     let options = |sql| match only(sql) {
         Statement::Copy(copy) => {
-            assert!(matches!(copy.rows, CopyRows::Table(..)) && copy.end == CopyEnd::Client && !copy.to);
+            assert!(
+                matches!(copy.rows, CopyRows::Table(..)) && copy.end == CopyEnd::Client && !copy.to
+            );
             copy.options.into_iter().map(|(name, values)| (name.value, values)).collect::<Vec<_>>()
         }
         other => panic!("{other:?}"),

@@ -197,7 +197,7 @@ impl Session {
         }
     }
 
-    fn warn(&mut self, message: &str) {
+    pub(super) fn warn(&mut self, message: &str) {
         self.state.notify(Severity::Warning, message, None);
     }
 }

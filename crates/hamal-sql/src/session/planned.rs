@@ -21,6 +21,8 @@ pub struct Planned {
     pub(super) locks: Arc<[(ObjectId, LockMode)]>,
     /// The tables whose statistics it would have liked fresh.
     unknown: Vec<Arc<Table>>,
+    /// Whether it uses a temporary object.
+    temporary: bool,
 }
 
 impl Planned {
@@ -49,6 +51,7 @@ impl Planned {
         Ok(Self {
             executor: Executor::new(Arc::new(program)),
             epoch: (!lookups.has_rows()).then(|| state.catalog.epoch()),
+            temporary: locks.iter().any(|&(id, _)| state.catalog.image().is_temporary(id)),
             locks: locks.into(),
             unknown,
         })
@@ -92,6 +95,7 @@ impl Planned {
         for &(id, mode) in &*self.locks {
             store.txn.lock_table(id.lock_name(), mode, Wait::Block)?;
         }
+        store.session.holds_temporaries |= self.temporary;
         store.session.catalog.refresh();
         Ok(())
     }

@@ -24,8 +24,13 @@ pub const OPEN_OPTIONS: &[&str] = &[
 ];
 
 /// The other settings that can be changed.
-const SESSION_ONLY: &[&str] =
-    &["application_name", "client_min_messages", "transaction_isolation", "transaction_read_only"];
+const SESSION_ONLY: &[&str] = &[
+    "application_name",
+    "audit_tag",
+    "client_min_messages",
+    "transaction_isolation",
+    "transaction_read_only",
+];
 
 /// Settings that clients and dumps send, with their defaults and the other values that mean the same
 /// here. Any further value is refused.
@@ -86,6 +91,8 @@ pub struct Values {
     pub schemas: Vec<String>,
     pub zone: TimeZone,
     pub work_mem: usize,
+    /// What commit records are tagged with.
+    pub audit_tag: String,
     /// The least that a notice must matter to be kept; `None` keeps none.
     pub least_severity: Option<Severity>,
     /// The values that are shown as they were written, custom ones included.
@@ -108,6 +115,7 @@ impl Default for Values {
             schemas: vec!["$user".into(), "public".into()],
             zone: TimeZone::utc(),
             work_mem: Limits::DEFAULT_MEMORY,
+            audit_tag: String::new(),
             least_severity: Some(Severity::Notice),
             texts: texts.into_iter().map(|(name, text)| (name.into(), text.into())).collect(),
         }
@@ -119,6 +127,7 @@ impl Values {
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
         let timeout = |millis| (millis > 0).then(|| Duration::from_millis(millis));
         match name {
+            "audit_tag" => self.audit_tag = value.into(),
             "default_transaction_isolation" => self.isolation = isolation_level(name, value)?,
             "default_transaction_read_only" => self.read_only = switch(name, value)?,
             "lock_timeout" => self.lock_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?),
@@ -180,6 +189,7 @@ impl Values {
             with_unit(timeout.unwrap_or_default().as_millis() as u64, MILLISECONDS)
         };
         Some(match name {
+            "audit_tag" => self.audit_tag.clone(),
             "default_transaction_isolation" => self.isolation.name().into(),
             "default_transaction_read_only" => on_or_off(self.read_only),
             "lock_timeout" => timeout(self.lock_timeout),

@@ -38,6 +38,8 @@ pub struct SessionState {
     pub rows_written: u64,
     /// Whether the session has ever made a temporary object.
     pub has_temporaries: bool,
+    /// Whether the open transaction has locked one.
+    pub holds_temporaries: bool,
     pub(super) number: u64,
     pub(super) settings: Settings,
     pub(super) modes: Modes,
@@ -90,6 +92,7 @@ impl SessionState {
             churn: ChurnLog::default(),
             rows_written: 0,
             has_temporaries: false,
+            holds_temporaries: false,
             number,
             settings: Settings::new(defaults),
             modes: Modes { level: defaults.isolation, read_only: defaults.read_only },
@@ -106,7 +109,7 @@ impl SessionState {
 
     /// A record for the catalog lookups of one statement.
     pub fn lookups(&self) -> Lookups<'_> {
-        Lookups::new(self.catalog.image(), &self.path)
+        Lookups::new(self.catalog.image(), &self.path, &self.storage)
     }
 
     /// What the binder needs.
@@ -177,6 +180,9 @@ impl SessionState {
         theirs.lock_timeout = ours.lock_timeout;
         theirs.synchronous_commit = ours.synchronous_commit;
         theirs.deadline = self.statement.deadline;
+        if theirs.audit_tag != ours.audit_tag {
+            theirs.audit_tag.clone_from(&ours.audit_tag);
+        }
     }
 
     #[inline]

@@ -117,6 +117,25 @@ impl Session {
         }
     }
 
+    /// Ends the block by leaving its outcome to a later statement, of any session. Returns false if it
+    /// had failed, and was rolled back.
+    pub(super) fn prepare_block(&mut self, name: &str) -> Result<bool> {
+        if self.block.take().is_none_or(|block| block.failed) {
+            self.abort();
+            return Ok(false);
+        }
+        if self.state.holds_temporaries {
+            let message = "cannot PREPARE a transaction that has operated on temporary objects";
+            return Err(SqlState::FEATURE_NOT_SUPPORTED.error(message));
+        }
+        self.state.configure(&mut self.txn);
+        settle_deferred(true, &mut self.store())?;
+        self.state.catalog.prepare(&mut self.txn, name)?;
+        self.state.churn.commit(&self.state.catalog);
+        self.end_transaction(true);
+        Ok(true)
+    }
+
     /// Fails if the block has failed.
     #[inline]
     pub(super) fn check_not_failed(&self) -> Result<()> {
@@ -283,6 +302,7 @@ impl Session {
     fn begin_transaction(&mut self, modes: Modes, isolation: Isolation) {
         (self.state.modes, self.state.isolation) = (modes, isolation);
         self.state.clock.now = self.state.statement.start;
+        self.state.holds_temporaries = false;
         self.state.configure(&mut self.txn);
         self.txn.begin(isolation);
     }

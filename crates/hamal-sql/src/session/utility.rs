@@ -42,9 +42,10 @@ fn with_room<T>(work: impl FnOnce() -> T) -> T {
 
 impl Session {
     pub(super) fn run_utility(&mut self, statement: &Statement) -> Result<Outcome> {
-        if !matches!(statement, Statement::Utility(Utility::Control(control)) if control.ends_failure())
-        {
-            self.check_not_failed()?;
+        match statement {
+            Statement::Utility(Utility::Control(control)) if control.ends_failure() => {}
+            Statement::PrepareTransaction(_) => {}
+            _ => self.check_not_failed()?,
         }
         let tag = match statement {
             Statement::Utility(Utility::Control(control)) => return self.control(control),
@@ -66,10 +67,21 @@ impl Session {
             Statement::Standard(standard) => self.run_standard(standard)?,
             Statement::Copy(_) => return Err(Error::unsupported("COPY")),
             Statement::Backup(_) => return Err(Error::unsupported("BACKUP")),
-            Statement::PrepareTransaction(_)
-            | Statement::CommitPrepared(_)
-            | Statement::RollbackPrepared(_) => {
-                return Err(Error::unsupported("two-phase commit"));
+            Statement::PrepareTransaction(name) => {
+                if self.block.is_none() {
+                    self.warn("there is no transaction in progress");
+                }
+                if self.prepare_block(name)? { "PREPARE TRANSACTION" } else { "ROLLBACK" }.into()
+            }
+            Statement::CommitPrepared(name) => {
+                self.check_outside_block("COMMIT PREPARED")?;
+                self.state.catalog.shared().commit_prepared(&self.state.storage, name)?;
+                "COMMIT PREPARED".into()
+            }
+            Statement::RollbackPrepared(name) => {
+                self.check_outside_block("ROLLBACK PREPARED")?;
+                self.state.storage.finish_prepared(name, false)?;
+                "ROLLBACK PREPARED".into()
             }
             Statement::Explain(_) => return Err(Error::internal("EXPLAIN was not planned")),
         };

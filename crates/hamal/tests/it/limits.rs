@@ -6,7 +6,9 @@ use crate::{code, one, setup};
 
 fn on_small_stack(test: impl FnOnce(&Connection) + Send + 'static) {
     let run = move || {
-        let (_db, conn) = setup("CREATE TABLE t (id int PRIMARY KEY, n int); INSERT INTO t VALUES (1, 1), (2, 2)");
+        let (_db, conn) = setup(
+            "CREATE TABLE t (id int PRIMARY KEY, n int); INSERT INTO t VALUES (1, 1), (2, 2)",
+        );
         test(&conn);
     };
     std::thread::Builder::new().stack_size(2 << 20).spawn(run).unwrap().join().unwrap();
@@ -33,14 +35,21 @@ fn nested(depth: usize, before: &str, core: &str, after: &str) -> String {
 #[test]
 fn long_lists_work() {
     on_small_stack(|conn| {
-        let count = |condition: String| answer(conn, &format!("SELECT count(*) FROM t WHERE {condition}"));
+        let count =
+            |condition: String| answer(conn, &format!("SELECT count(*) FROM t WHERE {condition}"));
         assert_eq!(count(joined(5_000, " OR ", |at| format!("id = {}", at + 1))), 1);
         assert_eq!(count(joined(5_000, " OR ", |at| format!("(id = {at} AND n + 0 = {at})"))), 2);
         assert_eq!(count(joined(50_000, " AND ", |at| format!("n <> -{at}"))), 2);
         for column in ["id", "n"] {
-            assert_eq!(count(format!("{column} IN ({})", joined(100_000, ",", |at| at.to_string()))), 2);
+            assert_eq!(
+                count(format!("{column} IN ({})", joined(100_000, ",", |at| at.to_string()))),
+                2
+            );
         }
-        assert_eq!(count(format!("(id, n) IN ({})", joined(10_000, ",", |at| format!("({at},1)")))), 1);
+        assert_eq!(
+            count(format!("(id, n) IN ({})", joined(10_000, ",", |at| format!("({at},1)")))),
+            1
+        );
         let cases = joined(10_000, " ", |at| format!("WHEN n = {at} THEN {at}"));
         assert_eq!(answer(conn, &format!("SELECT sum(CASE {cases} END) FROM t")), 3);
         let unions = joined(4_000, " UNION ALL ", |at| format!("SELECT {at}"));
@@ -53,16 +62,30 @@ fn long_lists_work() {
 #[test]
 fn deep_statements_work() {
     on_small_stack(|conn| {
-        let value = |expr: String| answer(conn, &format!("SELECT ({expr})::bigint FROM t WHERE id = 1"));
+        let value =
+            |expr: String| answer(conn, &format!("SELECT ({expr})::bigint FROM t WHERE id = 1"));
         assert_eq!(value(nested(1_900, "(", "n", ")")), 1);
         assert_eq!(value(nested(1_900, "", "n", " + 1")), 1_901);
         assert_eq!(value(nested(900, "abs(", "n", ")")), 1);
         assert_eq!(value(nested(900, "CASE WHEN n = 0 THEN 0 ELSE ", "n", " END")), 1);
-        assert_eq!(value(format!("({})::int", nested(400, "(n > 0 AND NOT (n < 0 OR NOT ", "true", "))"))), 1);
+        assert_eq!(
+            value(format!("({})::int", nested(400, "(n > 0 AND NOT (n < 0 OR NOT ", "true", "))"))),
+            1
+        );
         assert_eq!(value(nested(200, "(SELECT ", "n", ")")), 1);
-        assert_eq!(answer(conn, &nested(400, "SELECT n + 1 AS n FROM (", "SELECT 1::bigint AS n", ") s")), 401);
-        let ctes = joined(1_000, ", ", |at| format!("c{at} AS (SELECT n + 1 AS n FROM c{})", at - 1));
-        assert_eq!(answer(conn, &format!("WITH c0 AS (SELECT 0::bigint AS n), {ctes} SELECT n FROM c1000")), 1_000);
+        assert_eq!(
+            answer(conn, &nested(400, "SELECT n + 1 AS n FROM (", "SELECT 1::bigint AS n", ") s")),
+            401
+        );
+        let ctes =
+            joined(1_000, ", ", |at| format!("c{at} AS (SELECT n + 1 AS n FROM c{})", at - 1));
+        assert_eq!(
+            answer(
+                conn,
+                &format!("WITH c0 AS (SELECT 0::bigint AS n), {ctes} SELECT n FROM c1000")
+            ),
+            1_000
+        );
         let joins = joined(300, " ", |at| format!("JOIN t t{at} ON t{at}.id = t{}.n", at - 1));
         assert_eq!(answer(conn, &format!("SELECT count(*) FROM t t0 {joins}")), 2);
     });
@@ -73,7 +96,10 @@ fn deep_expressions_can_be_stored() {
     on_small_stack(|conn| {
         let sum = nested(1_900, "", "n", " + 1");
         conn.execute_batch(&format!("CREATE VIEW v AS SELECT {sum} AS s FROM t")).unwrap();
-        conn.execute_batch(&format!("ALTER TABLE t ADD CHECK ({sum} > 0); INSERT INTO t VALUES (3, 3)")).unwrap();
+        conn.execute_batch(&format!(
+            "ALTER TABLE t ADD CHECK ({sum} > 0); INSERT INTO t VALUES (3, 3)"
+        ))
+        .unwrap();
         assert_eq!(answer(conn, "SELECT max(s)::bigint FROM v"), 1_903);
     });
 }
@@ -99,7 +125,10 @@ fn what_is_too_deep_is_refused() {
         }
         assert_eq!(refusal(conn, &format!("SELECT 1::int{}", "[]".repeat(100_000))), "54000");
         assert_eq!(refusal(conn, &format!("SELECT 1 FROM t{}", " JOIN t".repeat(4_000))), "42712");
-        assert_eq!(refusal(conn, &format!("SELECT {}", joined(1_665, ",", |at| at.to_string()))), "54011");
+        assert_eq!(
+            refusal(conn, &format!("SELECT {}", joined(1_665, ",", |at| at.to_string()))),
+            "54011"
+        );
     });
 }
 

@@ -16,10 +16,12 @@ fn shop() -> Connection {
 fn text_is_read_as_the_type_that_its_place_asks_for() {
     let conn = shop();
     let sql = "SELECT id FROM item WHERE made > $1 AND id IN ($2, $3) LIMIT $4";
-    let id: i64 = conn.query_row(sql, params!["2024-02-01", "1", "2", "1"], |row| row.get(0)).unwrap();
+    let id: i64 =
+        conn.query_row(sql, params!["2024-02-01", "1", "2", "1"], |row| row.get(0)).unwrap();
     assert_eq!(id, 2);
     let sql = "INSERT INTO item SELECT $1, $2, $3 RETURNING made - date '2024-12-01'";
-    let days: i32 = conn.query_row(sql, params![3_i64, "nib", "2024-12-03"], |row| row.get(0)).unwrap();
+    let days: i32 =
+        conn.query_row(sql, params![3_i64, "nib", "2024-12-03"], |row| row.get(0)).unwrap();
     assert_eq!(days, 2);
 }
 

@@ -141,3 +141,30 @@ fn a_check_finds_an_index_that_disagrees_with_its_table() {
         ["index \"public.scaled\": an entry's key is not its row's"]
     );
 }
+
+#[test]
+fn a_prepared_transaction_waits_with_its_ddl_through_a_restart() {
+    let directory = tempfile::tempdir().unwrap();
+    let script = "
+        CREATE TABLE old (n int); CREATE SEQUENCE s;
+        BEGIN;
+        DROP TABLE old; CREATE TABLE new (id serial PRIMARY KEY); INSERT INTO new DEFAULT VALUES;
+        PREPARE TRANSACTION 'swap'";
+    Database::open(&directory).unwrap().connect().unwrap().execute_batch(script).unwrap();
+
+    let db = Database::open(&directory).unwrap();
+    let conn = db.connect().unwrap();
+    assert_eq!(
+        (db.recovery_report().prepared, one(&conn, "SELECT gid FROM pg_prepared_xacts")),
+        (1, "swap".to_owned())
+    );
+    conn.execute_batch("SET lock_timeout = 10; CREATE TABLE meanwhile (id serial PRIMARY KEY); SELECT nextval('s')").unwrap();
+    assert_eq!(code(conn.execute("SELECT * FROM old", [])), "55P03");
+    assert_eq!(code(conn.execute("CREATE TABLE new ()", [])), "55P03");
+
+    db.connect().unwrap().execute("COMMIT PREPARED 'swap'", []).unwrap();
+    assert_eq!(code(conn.execute("SELECT * FROM old", [])), "42P01");
+    assert!(one::<i32>(&conn, "INSERT INTO new DEFAULT VALUES RETURNING id") > 1);
+    assert_eq!(one::<i64>(&conn, "SELECT nextval('s')"), 2);
+    assert_sound(&db);
+}

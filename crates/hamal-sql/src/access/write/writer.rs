@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hamal_storage::RowId;
+use hamal_storage::{Isolation, RowId};
 
 use crate::access::constraint::{Duty, Reference, RowRules, owe, violation};
 use crate::access::index_keys::{Key, KeyMaker, Keys};
@@ -175,7 +175,12 @@ impl TableWriter {
         self.encoder.encode(rows, 0, &mut self.row)?;
         let id = cx.store.txn.insert(self.table.heap, &self.row)?;
         for &arbiter in arbiters {
-            if let Some(other) = self.indexes[arbiter].try_insert(0, id, cx)? {
+            // At SERIALIZABLE the index would share-lock a rival, and two upserts that both did so
+            // would deadlock on updating it. The caller locks it, once and as it needs to.
+            cx.store.txn.set_isolation(Isolation::ReadCommitted);
+            let rival = self.indexes[arbiter].try_insert(0, id, cx);
+            cx.store.txn.set_isolation(cx.store.session.isolation);
+            if let Some(other) = rival? {
                 cx.store.txn.rollback_to(before)?;
                 return Ok(Some((arbiter, other)));
             }

@@ -4,6 +4,7 @@
 mod columns;
 mod constraints;
 mod relations;
+mod storage;
 
 use std::sync::Arc;
 
@@ -33,7 +34,7 @@ macro_rules! row {
 use row;
 
 fn views() -> impl Iterator<Item = &'static SystemView> {
-    [relations::VIEWS, columns::VIEWS, constraints::VIEWS].into_iter().flatten()
+    [relations::VIEWS, columns::VIEWS, constraints::VIEWS, storage::VIEWS].into_iter().flatten()
 }
 
 /// Whether there is a system view of this name.
@@ -62,7 +63,8 @@ pub(super) fn sequence_row(sequence: &Sequence) -> SystemRows {
 fn parse_columns(columns: &str) -> Vec<(String, Type)> {
     let column = |column: &str| {
         let (name, ty) = column.trim().split_once(' ').unwrap_or((column.trim(), "text"));
-        (name.to_owned(), Type::from_name(ty, &[]).unwrap_or(Type::TEXT))
+        let element = Type::from_name(ty.trim_end_matches("[]"), &[]).unwrap_or(Type::TEXT);
+        (name.to_owned(), if ty.ends_with("[]") { element.array() } else { element })
     };
     columns.split(',').map(column).collect()
 }
