@@ -48,6 +48,7 @@ sql_states! {
     "22025" INVALID_ESCAPE_SEQUENCE,
     "2202E" ARRAY_SUBSCRIPT_ERROR,
     "22P02" INVALID_TEXT_REPRESENTATION,
+    "22P04" BAD_COPY_FILE_FORMAT,
     "22P05" UNTRANSLATABLE_CHARACTER,
     "23001" RESTRICT_VIOLATION,
     "23502" NOT_NULL_VIOLATION,
@@ -148,7 +149,7 @@ impl fmt::Display for SqlState {
 
 /// A failed statement. It is one pointer wide, which keeps `Result` cheap in inner loops.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{}", .0.message)]
+#[error("{}{}", .0.message, .0.context.as_ref().map_or(String::new(), |at| format!(" ({at})")))]
 pub struct Error(Box<Fields>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -158,6 +159,7 @@ struct Fields {
     position: Option<usize>,
     detail: Option<String>,
     hint: Option<String>,
+    context: Option<String>,
     table: Option<String>,
     column: Option<String>,
     constraint: Option<String>,
@@ -189,6 +191,7 @@ impl Error {
             position: None,
             detail: None,
             hint: None,
+            context: None,
             table: None,
             column: None,
             constraint: None,
@@ -259,6 +262,8 @@ impl Error {
         detail, with_detail;
         /// What to try instead.
         hint, with_hint;
+        /// Where in the data of a COPY the fault lies: `COPY item, line 3, column id: "x"`.
+        context, with_context;
         /// The table at fault.
         table, with_table;
         /// The column at fault.

@@ -23,6 +23,7 @@ mod access;
 mod bind;
 mod catalog;
 mod codec;
+pub mod copy;
 mod ddl;
 pub mod error;
 mod exec;

@@ -33,6 +33,7 @@
 
 mod connection;
 mod convert;
+mod copy;
 mod database;
 mod functions;
 mod params;
@@ -43,6 +44,7 @@ mod transaction;
 
 pub use connection::Connection;
 pub use convert::{FromSql, ToSql, ToSqlOutput};
+pub use copy::{CopyDirection, CopyIn, CopyOut};
 pub use database::{Database, Options};
 pub use functions::{Aggregate, Arguments};
 pub use hamal_sql::error::{Error, Result, SqlState};

@@ -59,6 +59,11 @@ impl<'a> Row<'a> {
         self.statement.columns().unwrap_or_default()
     }
 
+    /// The statement, and the row's place in its current batch.
+    pub(crate) fn place(&self) -> (&'a Prepared, usize) {
+        (self.statement, self.row)
+    }
+
     #[inline]
     fn vector(&self, position: usize) -> &'a Vector {
         &self.statement.batch().columns[position]

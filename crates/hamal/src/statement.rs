@@ -120,6 +120,9 @@ impl<'conn> Statement<'conn> {
         }
         let connection = self.connection;
         let prepared = self.prepared_mut();
+        if prepared.copy().is_some() {
+            return crate::copy::run_with_file(connection, prepared);
+        }
         let mut slots = prepared.parameters_mut().iter_mut();
         params.for_each(|param| {
             let value = param.to_sql()?;
@@ -129,6 +132,10 @@ impl<'conn> Statement<'conn> {
             Ok(())
         })?;
         connection.session().start(prepared)
+    }
+
+    pub(crate) fn connection(&self) -> &'conn Connection {
+        self.connection
     }
 
     #[inline]

@@ -37,6 +37,11 @@ pub fn predicate(source: impl Written, table: &Table, store: &Store) -> Result<E
     bind(source, Some(table), "index predicates", Target::Boolean("WHERE"), store)
 }
 
+/// The condition of a COPY FROM.
+pub fn copy_filter(source: impl Written, table: &Table, store: &Store) -> Result<Expr> {
+    bind(source, Some(table), "COPY FROM WHERE conditions", Target::Boolean("WHERE"), store)
+}
+
 /// One part of the key of an expression index.
 pub fn index_key(source: impl Written, table: &Table, store: &Store) -> Result<Expr> {
     bind(source, Some(table), "index expressions", Target::Any, store)

@@ -29,4 +29,4 @@ pub use index_build::build_index;
 pub use read::{TableReader, scan};
 pub use store::Store;
 pub use verify::verify_table;
-pub use write::{TableWriter, write};
+pub use write::{Loader, TableWriter, write};

@@ -15,6 +15,7 @@ mod create_view;
 mod dependencies;
 mod drop;
 mod editor;
+mod load_target;
 mod lock;
 mod maintenance;
 mod names;
@@ -24,6 +25,7 @@ mod truncate;
 
 pub use drop::drop_schemas_where;
 use editor::Editor;
+pub use load_target::lock_load_target;
 pub use lock::lock_tables;
 use sqlparser::ast;
 pub use truncate::before_commit;

@@ -14,6 +14,7 @@
 
 mod cache;
 mod control;
+mod copy;
 mod engine;
 mod functions;
 mod parameters;
@@ -32,6 +33,7 @@ mod utility;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
+pub use copy::Load;
 pub use engine::{CheckReport, Engine, Options};
 use hamal_storage::Transaction;
 pub(crate) use planned::{Planned, scans};
@@ -57,6 +59,7 @@ pub struct Session {
     state: SessionState,
     cache: cache::PlanCache,
     engine: Arc<Engine>,
+    files_forbidden: bool,
 }
 
 impl Session {
@@ -70,6 +73,7 @@ impl Session {
             state,
             cache: cache::PlanCache::default(),
             engine: Arc::clone(engine),
+            files_forbidden: false,
         }
     }
 

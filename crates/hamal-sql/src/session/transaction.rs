@@ -22,6 +22,8 @@ const MAX_ATTEMPTS: u32 = 1000;
 #[derive(Default)]
 pub(super) struct Block {
     failed: bool,
+    /// Whether a COPY FROM is waiting for data. Meanwhile the block counts as failed.
+    held: bool,
     /// Whether a statement has read or written, after which the modes are fixed.
     used: bool,
     savepoints: Vec<Savepoint>,
@@ -57,7 +59,7 @@ impl Session {
     pub fn status(&self) -> TransactionStatus {
         match &self.block {
             None => TransactionStatus::Idle,
-            Some(block) if block.failed => TransactionStatus::Failed,
+            Some(block) if block.failed && !block.held => TransactionStatus::Failed,
             Some(_) => TransactionStatus::Open,
         }
     }
@@ -136,10 +138,26 @@ impl Session {
         Ok(true)
     }
 
+    /// Keeps other statements out of the block, until [`resume_block`](Self::resume_block).
+    pub(super) fn hold_block(&mut self) {
+        if let Some(block) = &mut self.block {
+            (block.failed, block.held) = (true, true);
+        }
+    }
+
+    /// Ends the hold on the block. Returns false if another statement has broken it.
+    pub(super) fn resume_block(&mut self) -> bool {
+        let held = self.block.as_mut().filter(|block| block.held);
+        held.map(|block| (block.failed, block.held) = (false, false)).is_some()
+    }
+
     /// Fails if the block has failed.
     #[inline]
     pub(super) fn check_not_failed(&self) -> Result<()> {
         match &self.block {
+            Some(block) if block.held => {
+                Err(SqlState::OBJECT_IN_USE.error("the connection is in the middle of a COPY"))
+            }
             Some(block) if block.failed => Err(SqlState::IN_FAILED_SQL_TRANSACTION.error(
                 "current transaction is aborted, commands ignored until end of transaction block",
             )),
@@ -208,7 +226,7 @@ impl Session {
     #[cold]
     pub(super) fn fail(&mut self) {
         let Some(block) = &mut self.block else { return self.abort() };
-        block.failed = true;
+        (block.failed, block.held) = (true, false);
         if block.savepoints.is_empty() {
             let modes = self.state.modes;
             self.abort();
@@ -294,7 +312,7 @@ impl Session {
         state.open_queries.retain(|query| query.number < savepoint.statement);
         (state.settings, state.modes) = (savepoint.settings.clone(), savepoint.modes);
         state.apply_settings();
-        block.failed = false;
+        (block.failed, block.held) = (false, false);
         Ok(())
     }
 

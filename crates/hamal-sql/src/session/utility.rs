@@ -65,7 +65,7 @@ impl Session {
                 self.run_statement(true, |store| with_room(|| ddl::run_utility(utility, store)))?
             }
             Statement::Standard(standard) => self.run_standard(standard)?,
-            Statement::Copy(_) => return Err(Error::unsupported("COPY")),
+            Statement::Copy(_) => return Err(Error::internal("COPY was not given its data")),
             Statement::Backup(_) => return Err(Error::unsupported("BACKUP")),
             Statement::PrepareTransaction(name) => {
                 if self.block.is_none() {

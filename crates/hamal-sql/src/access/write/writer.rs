@@ -27,6 +27,8 @@ pub struct TableWriter {
     /// Scratch: one row's bytes, and the numbers of some rows.
     row: Vec<u8>,
     selection: Vec<u32>,
+    /// The row that an insert is at, or stopped at.
+    current: Option<usize>,
 }
 
 struct IndexWriter {
@@ -69,6 +71,7 @@ impl TableWriter {
                 .collect(),
             row: Vec::new(),
             selection: Vec::new(),
+            current: None,
         })
     }
 
@@ -76,14 +79,21 @@ impl TableWriter {
     pub fn insert(&mut self, rows: &mut Batch, cx: &mut Context) -> Result<()> {
         let failure = self.prepare_insert(rows, cx)?;
         for row in 0..failure.as_ref().map_or(rows.rows, |(row, _)| *row) {
+            self.current = Some(row);
             self.encoder.encode(rows, row, &mut self.row)?;
             let id = cx.store.txn.insert(self.table.heap, &self.row)?;
             for index in &mut self.indexes {
                 index.insert(&self.table, rows, row, id, cx)?;
             }
         }
+        self.current = failure.as_ref().map(|(row, _)| *row);
         failure.map_or(Ok(()), |(_, error)| Err(error))?;
         self.finish_insert(rows, cx)
+    }
+
+    /// The row at which the first [`insert`](Self::insert) to fail did so, if it was any one.
+    pub fn refused_row(&self) -> Option<usize> {
+        self.current
     }
 
     /// Replaces the rows `ids`, which hold `old`, with `new`. That differs in the `assigned` columns
