@@ -8,7 +8,8 @@ use super::definition::Definition;
 use super::function::Handle;
 use super::resolve::{Failure, Resolved, resolve};
 use super::{
-    Comparison, Function, FunctionKind, ScalarFunction, aggregate, comparison, scalar, table,
+    Comparison, Function, FunctionKind, ScalarFunction, aggregate, common_type, comparison, scalar,
+    table,
 };
 use crate::error::{Error, Result, SqlState};
 use crate::types::Type;
@@ -53,6 +54,10 @@ impl Registry {
                 Ok(Resolved { function: Function::new(definition, result), arguments })
             }
             Err(failure) => {
+                if matches!(name, "greatest" | "least") {
+                    // To PostgreSQL these are constructs like `CASE`, and they fail as that does.
+                    common_type(&name.to_ascii_uppercase(), args.iter().copied())?;
+                }
                 let types: Vec<_> = args.iter().map(|ty| ty.unmodified().to_string()).collect();
                 Err(function_error(failure, &format!("{name}({})", types.join(", "))))
             }

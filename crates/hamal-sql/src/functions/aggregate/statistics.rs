@@ -121,20 +121,23 @@ impl State for Moments {
     fn update(states: &mut [Self], input: Input<'_>) -> Result<()> {
         input.groups.each(states, |moments, row| {
             let row = Row { args: input.args, row };
-            row.get(row.args.len() - 1).zip(row.get(0)).map_or(Ok(()), |(x, y)| moments.add(x, y))
+            let pair = row.get(row.args.len() - 1).zip(row.get(0));
+            pair.map_or(Ok(()), |(x, y)| moments.add(x, y, row.args.len() == 1))
         })
     }
 }
 
 impl Moments {
-    fn add(&mut self, x: f64, y: f64) -> Result<()> {
+    fn add(&mut self, x: f64, y: f64, alone: bool) -> Result<()> {
         let finite = [x, y, self.x, self.y].iter().all(|value| value.is_finite());
         let before = self.count;
         (self.count, self.x, self.y) = (before + 1.0, self.x + x, self.y + y);
         // An infinite value makes its deviation NaN, also in the first row.
         let (dx, dy) = (x * self.count - self.x, y * self.count - self.y);
-        let scale = 1.0 / (self.count * before.max(1.0));
-        self.xx += dx * dx * scale;
+        let weight = self.count * before.max(1.0);
+        let scale = 1.0 / weight;
+        // PostgreSQL rounds a variance in another way than a regression.
+        self.xx += if alone { dx * dx / weight } else { dx * dx * scale };
         self.yy += dy * dy * scale;
         self.xy += dx * dy * scale;
         [self.x, self.y, self.xx, self.yy]
