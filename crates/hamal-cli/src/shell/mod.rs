@@ -87,6 +87,7 @@ pub fn run(args: &Args, matches: &ArgMatches, options: &Options) -> Outcome {
         Some(directory) => options.open(directory)?,
         None => options.open_in_memory()?,
     };
+    report::recovery(&database.recovery_report());
     let connection = database.connect()?;
     let mut shell = Shell::new(&connection, args);
     let inputs = args.inputs(matches);

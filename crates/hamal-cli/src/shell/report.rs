@@ -10,7 +10,7 @@
 
 use std::io::{self, Write};
 
-use hamal::{Error, Notice};
+use hamal::{Error, Notice, RecoveryReport};
 
 use super::output::wants_color;
 use crate::print::{escape_controls, width};
@@ -45,6 +45,21 @@ pub fn line(text: &str) {
 /// Reports an error of the shell's own.
 pub fn refusal(message: &str, place: Place) {
     line(&format!("{}{message}", place.prefix(0)));
+}
+
+/// Says what opening the database found to recover, if it was not closed cleanly.
+pub fn recovery(report: &RecoveryReport) {
+    if report.was_needed() {
+        let count =
+            |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+        line(&format!(
+            "Recovered from a crash in {} ms: {} read, {} to redo, {} to roll back.",
+            report.analysis_time.as_millis().max(1),
+            count(report.analysed_records, "log record"),
+            count(report.dirty_pages, "page"),
+            count(report.losers, "unfinished transaction"),
+        ));
+    }
 }
 
 pub fn notice(notice: &Notice, place: Place) {

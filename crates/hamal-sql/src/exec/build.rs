@@ -11,12 +11,12 @@ use super::limit::Limit;
 use super::materialize::Materialize;
 use super::measure::Measure;
 use super::project::Project;
-use super::recursive::Recursive;
+use super::recursive::{Recursive, WorkTableScan};
 use super::set_operation::SetOperation;
 use super::sort::Sort;
 use super::values::Values;
 use super::window::Window;
-use super::{Context, Operator, RunState, Sieve, Source, aggregate};
+use super::{Context, Operator, RunState, Sieve, Source, Spool, aggregate};
 use crate::access;
 use crate::error::Result;
 use crate::explain::StepStats;
@@ -28,17 +28,18 @@ use crate::vector::{Batch, Vector};
 pub fn program(program: &Program, measured: bool, state: &mut RunState) -> Source {
     state.slots = program.slots.iter().map(|&ty| Vector::new(ty)).collect();
     state.ctes = (0..program.cte_count).map(|_| SharedRows::default()).collect();
+    state.work_tables = (0..program.cte_count).map(|_| Spool::default()).collect();
     if measured {
         state.statistics = vec![StepStats::default(); program.node_count];
     }
-    let mut builder = Builder { ctes: &mut state.ctes, measured, depth: 0 };
+    let mut builder = Builder { state, measured, depth: 0 };
     let subplans = program.subplans.iter().map(|plan| Some(builder.source(plan)));
-    state.subplans = subplans.collect();
+    builder.state.subplans = subplans.collect();
     builder.source(&program.root)
 }
 
 struct Builder<'a> {
-    ctes: &'a mut [SharedRows],
+    state: &'a mut RunState,
     measured: bool,
     depth: usize,
 }
@@ -61,7 +62,7 @@ impl Builder<'_> {
     fn operator(&mut self, plan: &Plan) -> Box<dyn Operator> {
         match &plan.node {
             Node::Values(rows) => Box::new(Values::new(rows)),
-            Node::Scan(scan) => access::scan(scan),
+            Node::Scan(scan) => access::scan(scan, &plan.types),
             Node::Write(write) => access::write(write, self.source(&write.input)),
             Node::Filter { input, predicate } => {
                 Box::new(Filter::new(self.source(input), predicate))
@@ -112,13 +113,14 @@ impl Builder<'_> {
             }
             Node::With { ctes, body } => {
                 for cte in ctes {
-                    self.ctes[cte.id.0] = SharedRows::from_source(self.source(&cte.plan));
+                    self.state.ctes[cte.id.0] = SharedRows::from_source(self.source(&cte.plan));
                 }
                 Box::new(With::new(ctes, self.source(body)))
             }
-            Node::CteScan(id) | Node::WorkTable(id) => Box::new(CteScan::new(*id)),
+            Node::CteScan(id) => Box::new(CteScan::new(*id)),
+            Node::WorkTable(id) => Box::new(WorkTableScan::new(*id)),
             Node::Recursive { id, anchor, step, distinct } => {
-                self.ctes[id.0] = SharedRows::work_table(&plan.types);
+                self.state.work_tables[id.0] = Spool::new(&plan.types);
                 Box::new(Recursive::new(
                     *id,
                     self.source(anchor),

@@ -1,8 +1,8 @@
 //! What operators and expressions share during a run.
 
-use super::Source;
 use super::cte::SharedRows;
 use super::memory::{Budget, Limits};
+use super::{Source, Spool};
 use crate::access::Store;
 use crate::error::{Error, Result};
 use crate::explain::StepStats;
@@ -18,8 +18,9 @@ pub struct RunState {
     pub(super) slots: Vec<Vector>,
     /// The plans of subqueries. One is taken out while it runs.
     pub(super) subplans: Vec<Option<Source>>,
-    /// The rows of common table expressions and work tables.
     pub(super) ctes: Vec<SharedRows>,
+    /// The last round of each recursive CTE.
+    pub(super) work_tables: Vec<Spool>,
     pub(super) statistics: Vec<StepStats>,
     pub(super) budget: Budget,
     /// The bytes of the largest batch so far.

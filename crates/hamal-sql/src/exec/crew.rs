@@ -27,6 +27,8 @@ const MORSEL_PAGES: usize = 16;
 /// sleep for long stretches instead of being woken for each morsel.
 const QUEUE_LENGTH: usize = 32;
 
+/// Fewer pages than this are read in about the time that it takes to start a thread.
+const PAGES_PER_HELPER: usize = 128;
 const MAX_HELPERS: usize = 7;
 
 /// The cores that no helper of any statement is using.
@@ -136,6 +138,7 @@ impl<R: PageReader> Crew<R> {
     ) -> Self {
         // The operators of a large run are dropped when it ends, and this with them.
         cx.state.largest_batch = usize::MAX;
+        let wanted = (pages.len() / PAGES_PER_HELPER).min(MAX_HELPERS);
         let queue = Queue {
             unclaimed: pages,
             morsels: VecDeque::new(),
@@ -156,7 +159,7 @@ impl<R: PageReader> Crew<R> {
             };
             thread::Builder::new().name("hamal-scan".into()).spawn(helper).ok()
         };
-        let helpers = std::iter::from_fn(Core::take).take(MAX_HELPERS).filter_map(spawn).collect();
+        let helpers = std::iter::from_fn(Core::take).take(wanted).filter_map(spawn).collect();
         Self { shared, helpers, reader: new_reader(), leftover: 0..0 }
     }
 

@@ -7,14 +7,13 @@ use super::{Context, Operator, Source, Spool, SpoolCursor};
 use crate::error::Result;
 use crate::plan::{Cte, CteId};
 use crate::stack::grow;
-use crate::types::Type;
 use crate::vector::Batch;
 
-/// The rows of a CTE, or of a recursive query's work table.
+/// The rows of a CTE.
 #[derive(Default)]
 pub struct SharedRows {
-    pub rows: Spool,
-    /// Where more rows come from. It is taken out while it runs.
+    rows: Spool,
+    /// Where more rows come from.
     source: Option<(Source, Batch)>,
     /// The execution that the rows belong to.
     execution: u64,
@@ -26,16 +25,8 @@ impl SharedRows {
         Self { rows: Spool::new(source.types()), source: Some((source, batch)), execution: 0 }
     }
 
-    pub fn work_table(types: &[Type]) -> Self {
-        Self { rows: Spool::new(types), source: None, execution: 0 }
-    }
-
     /// Lends out the shared rows `id`, so that `work` can use both them and the context.
-    pub fn with<T>(
-        id: CteId,
-        cx: &mut Context,
-        work: impl FnOnce(&mut Self, &mut Context) -> T,
-    ) -> T {
+    fn with<T>(id: CteId, cx: &mut Context, work: impl FnOnce(&mut Self, &mut Context) -> T) -> T {
         let mut shared = std::mem::take(&mut cx.state.ctes[id.0]);
         let result = work(&mut shared, cx);
         cx.state.ctes[id.0] = shared;

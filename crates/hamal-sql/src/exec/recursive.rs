@@ -3,11 +3,10 @@
 //! Only two rounds are held, and they spill, so an endless UNION ALL runs in bounded memory until it
 //! is cancelled. UNION must remember every row, and fails when those outgrow the budget.
 
-use super::cte::SharedRows;
 use super::key_table::KeyTable;
 use super::keys::Keys;
 use super::memory::Reservation;
-use super::{Context, Operator, Source, Spool};
+use super::{Context, Operator, Source, Spool, SpoolCursor};
 use crate::error::Result;
 use crate::plan::CteId;
 use crate::types::Type;
@@ -47,9 +46,7 @@ impl Recursive {
         if self.round.is_empty() {
             return false;
         }
-        SharedRows::with(self.work_table, cx, |shared, _| {
-            std::mem::swap(&mut shared.rows, &mut self.round)
-        });
+        std::mem::swap(&mut cx.state.work_tables[self.work_table.0], &mut self.round);
         self.round.clear(cx);
         self.step.rewind();
         self.past_anchor = true;
@@ -91,5 +88,28 @@ impl Operator for Recursive {
                 return Ok(true);
             }
         }
+    }
+}
+
+/// Reads the rows of the last round.
+pub struct WorkTableScan {
+    id: CteId,
+    cursor: SpoolCursor,
+}
+
+impl WorkTableScan {
+    pub fn new(id: CteId) -> Self {
+        Self { id, cursor: SpoolCursor::default() }
+    }
+}
+
+impl Operator for WorkTableScan {
+    fn open(&mut self, _: &mut Context) -> Result<()> {
+        self.cursor = SpoolCursor::default();
+        Ok(())
+    }
+
+    fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        cx.state.work_tables[self.id.0].read(&mut self.cursor, out)
     }
 }

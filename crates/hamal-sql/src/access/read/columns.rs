@@ -1,118 +1,242 @@
-//! Turns stored rows into a scan's output: filter first, then decode the rest of what passed.
+//! Turns stored rows into a scan's output, decoding as little as it can.
+//!
+//! The filter is cut into stages at its ANDs. Each stage decodes the columns that it is the first to
+//! need, for the rows that are still in; the remaining columns are decoded for the rows that pass.
+//! The sieves of joins above the scan are stages too, and come first.
+
+use std::sync::Arc;
 
 use hamal_storage::{RowBatch, RowId};
 
 use super::id_to_int;
 use crate::codec::RowDecoder;
 use crate::error::Result;
-use crate::exec::{Context, Evaluator};
-use crate::plan::{Scan, ScanColumn};
+use crate::exec::{Evaluator, KeySet, Scope, Sieve};
+use crate::plan::{Expr, ExprKind, Scan, ScanColumn};
 use crate::types::Type;
 use crate::vector::{Batch, Vector};
+
+/// A sieve that lets most rows through is tried on only one batch in this many.
+const WEAK_SIEVE_INTERVAL: u32 = 16;
+
+/// Rows as storage holds them, by number.
+pub trait StoredRows {
+    fn count(&self) -> usize;
+    fn row(&self, row: u32) -> &[u8];
+    fn id(&self, row: u32) -> RowId;
+}
+
+impl StoredRows for RowBatch {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    #[inline]
+    fn row(&self, row: u32) -> &[u8] {
+        self.row(row as usize)
+    }
+
+    #[inline]
+    fn id(&self, row: u32) -> RowId {
+        self.id(row as usize)
+    }
+}
+
+/// A single row.
+impl StoredRows for (RowId, &[u8]) {
+    fn count(&self) -> usize {
+        1
+    }
+
+    fn row(&self, _: u32) -> &[u8] {
+        self.1
+    }
+
+    fn id(&self, _: u32) -> RowId {
+        self.0
+    }
+}
 
 /// The columns that a scan yields, and its filter.
 pub struct Columns {
     decoder: RowDecoder,
     /// What each of the scan's columns is. The first are yielded.
     columns: Vec<ScanColumn>,
-    filter: Option<Filter>,
+    sieves: Vec<SieveStage>,
+    conditions: Vec<Condition>,
+    /// The rows that are still in.
+    selection: Vec<u32>,
+    /// Their values in the columns decoded so far. The other columns are empty.
+    decoded: Batch,
+    passed: Vec<u32>,
 }
 
-struct Filter {
-    condition: Evaluator,
-    /// Whether it reads each of the scan's columns.
-    reads: Vec<bool>,
-    /// Those columns of the rows last tested. The others stay empty.
-    input: Batch,
+struct SieveStage {
+    column: usize,
+    keys: Arc<KeySet>,
+    /// The batches to let by before it is tried again.
+    resting: u32,
+}
+
+struct Condition {
+    test: Evaluator,
+    reads: Vec<usize>,
+    /// The columns that nothing needs after it.
+    last_reads: Vec<usize>,
 }
 
 impl Columns {
-    pub fn new(scan: &Scan) -> Self {
-        let filter = scan.filter.as_ref().map(|condition| {
-            let mut reads = vec![false; scan.columns.len()];
-            condition.columns().into_iter().for_each(|column| reads[column] = true);
-            let type_of = |column: &ScanColumn| match *column {
-                ScanColumn::Column(position) => scan.table.columns[position].ty,
-                ScanColumn::RowId => Type::INT8,
-            };
-            let input = Batch::new(&scan.columns.iter().map(type_of).collect::<Vec<_>>());
-            Filter { condition: Evaluator::new(condition), reads, input }
-        });
-        Self { decoder: RowDecoder::new(&scan.table), columns: scan.columns.clone(), filter }
-    }
-
-    pub fn has_filter(&self) -> bool {
-        self.filter.is_some()
-    }
-
-    /// Replaces `selection` with the numbers of the rows that pass the filter.
-    pub fn select<'r>(
-        &mut self,
-        rows: impl ExactSizeIterator<Item = (RowId, &'r [u8])> + Clone,
-        cx: &mut Context,
-        selection: &mut Vec<u32>,
-    ) -> Result<()> {
-        selection.clear();
-        let Some(Filter { condition, reads, input }) = &mut self.filter else {
-            selection.extend(0..rows.len() as u32);
-            return Ok(());
+    /// For a scan that yields its first `yielded` columns.
+    pub fn new(scan: &Scan, yielded: usize) -> Self {
+        let type_of = |column: &ScanColumn| match *column {
+            ScanColumn::Column(position) => scan.table.columns[position].ty,
+            ScanColumn::RowId => Type::INT8,
         };
-        input.clear();
-        for ((&column, vector), _) in
-            self.columns.iter().zip(&mut input.columns).zip(reads).filter(|(_, read)| **read)
-        {
-            decode(&self.decoder, column, rows.clone(), vector)?;
+        Self {
+            decoder: RowDecoder::new(&scan.table),
+            columns: scan.columns.clone(),
+            sieves: Vec::new(),
+            conditions: scan
+                .filter
+                .as_ref()
+                .map_or_else(Vec::new, |filter| conditions(filter, scan.columns.len(), yielded)),
+            selection: Vec::new(),
+            decoded: Batch::new(&scan.columns.iter().map(type_of).collect::<Vec<_>>()),
+            passed: Vec::new(),
         }
-        input.rows = rows.len();
-        condition.select(input, cx, selection)
     }
 
-    /// Appends the rows that [`select`](Self::select) has just chosen from `found`.
-    pub fn emit_selected(
-        &self,
-        found: &RowBatch,
-        selection: &[u32],
-        out: &mut Batch,
-    ) -> Result<()> {
-        let rows = selection.iter().map(|&row| (found.id(row as usize), found.row(row as usize)));
-        for (at, (&column, vector)) in self.columns.iter().zip(&mut out.columns).enumerate() {
-            match &self.filter {
-                Some(filter) if filter.reads[at] => {
-                    vector.gather(&filter.input.columns[at], selection)
-                }
-                _ => decode(&self.decoder, column, rows.clone(), vector)?,
+    /// For the run that begins: drops the rows whose values in some columns do not pass some sieves.
+    pub fn set_sieves(&mut self, sieves: &[(usize, Sieve)]) {
+        self.sieves.clear();
+        for (column, sieve) in sieves {
+            self.sieves.extend(sieve.keys().map(|keys| SieveStage {
+                column: *column,
+                keys,
+                resting: 0,
+            }));
+        }
+    }
+
+    /// The numbers of the rows that pass the filter.
+    pub fn select(&mut self, rows: &impl StoredRows, scope: &mut Scope) -> Result<&[u32]> {
+        self.select_all(rows);
+        for stage in 0..self.sieves.len() {
+            if self.sieves[stage].resting > 0 {
+                self.sieves[stage].resting -= 1;
+                continue;
+            }
+            self.decode(self.sieves[stage].column, rows)?;
+            let sieve = &mut self.sieves[stage];
+            sieve.keys.select(self.decoded.columns[sieve.column].ints(), &mut self.passed);
+            if self.passed.len() * 4 > self.selection.len() * 3 {
+                sieve.resting = WEAK_SIEVE_INTERVAL;
+            }
+            self.narrow();
+        }
+        for stage in 0..self.conditions.len() {
+            for read in 0..self.conditions[stage].reads.len() {
+                self.decode(self.conditions[stage].reads[read], rows)?;
+            }
+            let condition = &mut self.conditions[stage];
+            condition.test.select_in(&self.decoded, scope, &mut self.passed)?;
+            condition.last_reads.iter().for_each(|&column| self.decoded.columns[column].clear());
+            self.narrow();
+        }
+        Ok(&self.selection)
+    }
+
+    /// Chooses every row, without a test.
+    pub fn select_all(&mut self, rows: &impl StoredRows) {
+        self.selection.clear();
+        self.selection.extend(0..rows.count() as u32);
+        self.decoded.clear();
+        self.decoded.rows = self.selection.len();
+    }
+
+    /// Appends the first `limit` of the rows that were last chosen from `rows`.
+    pub fn emit(&mut self, rows: &impl StoredRows, limit: usize, out: &mut Batch) -> Result<()> {
+        self.selection.truncate(limit);
+        if self.selection.is_empty() {
+            return Ok(());
+        }
+        let columns = self.columns.iter().zip(&self.decoded.columns);
+        for ((&column, decoded), vector) in columns.zip(&mut out.columns) {
+            if decoded.is_empty() {
+                decode(&self.decoder, column, rows, &self.selection, vector)?;
+            } else {
+                vector.append_range(decoded, 0..self.selection.len());
             }
         }
-        out.rows += selection.len();
+        out.rows += self.selection.len();
         Ok(())
     }
 
-    /// Appends `rows`, unfiltered.
-    pub fn emit<'r>(
-        &self,
-        rows: impl ExactSizeIterator<Item = (RowId, &'r [u8])> + Clone,
-        out: &mut Batch,
-    ) -> Result<()> {
-        for (&column, vector) in self.columns.iter().zip(&mut out.columns) {
-            decode(&self.decoder, column, rows.clone(), vector)?;
+    fn decode(&mut self, column: usize, rows: &impl StoredRows) -> Result<()> {
+        let vector = &mut self.decoded.columns[column];
+        if vector.len() == self.selection.len() {
+            return Ok(());
         }
-        out.rows += rows.len();
-        Ok(())
+        decode(&self.decoder, self.columns[column], rows, &self.selection, vector)
+    }
+
+    /// Keeps the rows that have `passed`.
+    fn narrow(&mut self) {
+        if self.passed.len() == self.selection.len() {
+            return;
+        }
+        for vector in self.decoded.columns.iter_mut().filter(|vector| !vector.is_empty()) {
+            vector.retain(&self.passed);
+        }
+        self.passed.iter_mut().for_each(|position| *position = self.selection[*position as usize]);
+        std::mem::swap(&mut self.selection, &mut self.passed);
+        self.decoded.rows = self.selection.len();
     }
 }
 
-fn decode<'r>(
+/// Cuts `filter` into stages. Terms that need no further column stay with the one before.
+fn conditions(filter: &Expr, columns: usize, yielded: usize) -> Vec<Condition> {
+    let terms = match &filter.kind {
+        ExprKind::And(terms) => terms,
+        _ => std::slice::from_ref(filter),
+    };
+    let mut stages: Vec<(usize, Vec<usize>)> = Vec::new();
+    let mut last_stage = vec![None; columns];
+    for (position, term) in terms.iter().enumerate() {
+        let reads = term.columns();
+        let new_reads: Vec<usize> =
+            reads.iter().copied().filter(|&column| last_stage[column].is_none()).collect();
+        if stages.is_empty() || !new_reads.is_empty() {
+            stages.push((position, new_reads));
+        }
+        reads.into_iter().for_each(|column| last_stage[column] = Some(stages.len() - 1));
+    }
+    let ends: Vec<usize> =
+        stages.iter().skip(1).map(|&(start, _)| start).chain([terms.len()]).collect();
+    let condition =
+        |(stage, ((start, reads), end)): (usize, ((usize, Vec<usize>), usize))| Condition {
+            test: Evaluator::all_of(&terms[start..end]),
+            reads,
+            last_reads: (yielded..columns)
+                .filter(|&column| last_stage[column] == Some(stage))
+                .collect(),
+        };
+    stages.into_iter().zip(ends).enumerate().map(condition).collect()
+}
+
+fn decode(
     decoder: &RowDecoder,
     column: ScanColumn,
-    rows: impl Iterator<Item = (RowId, &'r [u8])>,
+    rows: &impl StoredRows,
+    selection: &[u32],
     out: &mut Vector,
 ) -> Result<()> {
     match column {
         ScanColumn::Column(position) => {
-            decoder.decode_column(position, rows.map(|(_, row)| row), out)
+            decoder.decode_column(position, selection.iter().map(|&row| rows.row(row)), out)
         }
         ScanColumn::RowId => {
-            rows.for_each(|(id, _)| out.push_int(id_to_int(id)));
+            selection.iter().for_each(|&row| out.push_int(id_to_int(rows.id(row))));
             Ok(())
         }
     }

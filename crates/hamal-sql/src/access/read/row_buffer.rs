@@ -2,6 +2,7 @@
 
 use hamal_storage::{Heap, Locked, RowId, RowLock, Transaction, Wait};
 
+use super::columns::StoredRows;
 use crate::error::Result;
 
 /// The latest versions of rows, collected as they are locked.
@@ -57,9 +58,22 @@ impl RowBuffer {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (RowId, &[u8])> + Clone {
-        self.ids.iter().enumerate().map(|(at, &id)| {
-            let start = at.checked_sub(1).map_or(0, |before| self.ends[before]);
-            (id, &self.bytes[start..self.ends[at]])
-        })
+        self.ids.iter().enumerate().map(|(at, &id)| (id, StoredRows::row(self, at as u32)))
+    }
+}
+
+impl StoredRows for RowBuffer {
+    fn count(&self) -> usize {
+        self.ids.len()
+    }
+
+    #[inline]
+    fn row(&self, row: u32) -> &[u8] {
+        let start = row.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
+        &self.bytes[start..self.ends[row as usize]]
+    }
+
+    fn id(&self, row: u32) -> RowId {
+        self.ids[row as usize]
     }
 }

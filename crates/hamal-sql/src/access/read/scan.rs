@@ -4,7 +4,6 @@
 //! chooses rows from the statement's snapshot and then locks each; one that has changed meanwhile is
 //! tested again, as it now is.
 
-use std::iter::once;
 use std::sync::Arc;
 
 use hamal_storage::{HeapScan, Isolation, Locked, Read, RowBatch, RowId, Wait};
@@ -14,17 +13,18 @@ use super::path::{IndexPath, Path};
 use super::{RowBuffer, id_from_int};
 use crate::catalog::Table;
 use crate::error::{Result, SqlState};
-use crate::exec::{Context, Evaluator, Operator, RowLimit};
+use crate::exec::{Context, Evaluator, Operator, RowLimit, Sieve};
 use crate::plan::{Access, LockWait, RowLock, Scan};
+use crate::types::Type;
 use crate::vector::{BATCH_ROWS, Batch};
 
 /// The rows that a run fetches first. Batches grow from here, so that a consumer that wants few
 /// rows, as EXISTS does, neither reads nor locks many.
 const FIRST_BATCH_ROWS: usize = 32;
 
-/// The operator for a scan.
-pub fn scan(scan: &Scan) -> Box<dyn Operator> {
-    let (table, columns) = (Arc::clone(&scan.table), Columns::new(scan));
+/// The operator for a scan that yields columns of `types`.
+pub fn scan(scan: &Scan, types: &[Type]) -> Box<dyn Operator> {
+    let (table, columns) = (Arc::clone(&scan.table), Columns::new(scan, types.len()));
     let path = match &scan.access {
         Access::Heap => Path::Heap(HeapScan::default()),
         Access::Index(access) => Path::Index(Box::new(IndexPath::new(&table, access))),
@@ -44,6 +44,7 @@ pub fn scan(scan: &Scan) -> Box<dyn Operator> {
         batch_rows: 0,
         found: RowBatch::default(),
         selection: Vec::new(),
+        sieves: Vec::new(),
     })
 }
 
@@ -58,6 +59,7 @@ struct TableScan {
     batch_rows: usize,
     found: RowBatch,
     selection: Vec<u32>,
+    sieves: Vec<(usize, Sieve)>,
 }
 
 impl TableScan {
@@ -70,16 +72,13 @@ impl TableScan {
         if self.locks_afterwards(cx) {
             return self.emit_locked(cx, out);
         }
-        if !self.columns.has_filter() {
-            return self.columns.emit(self.found.iter().take(self.wanted), out);
-        }
-        self.columns.select(self.found.iter(), cx, &mut self.selection)?;
-        self.selection.truncate(self.wanted);
-        self.columns.emit_selected(&self.found, &self.selection, out)
+        self.columns.select(&self.found, &mut cx.scope())?;
+        self.columns.emit(&self.found, self.wanted, out)
     }
 
     fn emit_locked(&mut self, cx: &mut Context, out: &mut Batch) -> Result<()> {
-        self.columns.select(self.found.iter(), cx, &mut self.selection)?;
+        self.selection.clear();
+        self.selection.extend(self.columns.select(&self.found, &mut cx.scope())?);
         self.locker.rows.clear();
         for &row in &self.selection {
             let id = self.found.id(row as usize);
@@ -98,7 +97,8 @@ impl TableScan {
                 }
             }
         }
-        self.columns.emit(self.locker.rows.iter(), out)
+        self.columns.select_all(&self.locker.rows);
+        self.columns.emit(&self.locker.rows, self.wanted, out)
     }
 }
 
@@ -106,6 +106,7 @@ impl Operator for TableScan {
     fn open(&mut self, cx: &mut Context) -> Result<()> {
         self.wanted = self.top.rows_needed(cx)?.try_into().unwrap_or(usize::MAX);
         self.batch_rows = FIRST_BATCH_ROWS;
+        self.columns.set_sieves(&self.sieves);
         let read = match self.lock {
             RowLock::Read | RowLock::Shared(_) => Read::Plain,
             RowLock::Unlocked => Read::Snapshot,
@@ -129,6 +130,12 @@ impl Operator for TableScan {
             cx.check_interrupt()?;
         }
         Ok(false)
+    }
+
+    fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
+        let taken = self.lock == RowLock::Read && self.top.is_absent();
+        self.sieves.extend(taken.then(|| (column, sieve.clone())));
+        taken
     }
 }
 
@@ -156,7 +163,7 @@ impl Operator for RowFetch {
         let found = matches!(self.locker.lock(id, cx)?, Locked::Unchanged | Locked::Changed)
             && self.locker.candidate_passes(id, &mut self.columns, cx)?;
         if found {
-            self.columns.emit(once((id, self.locker.rows.candidate())), out)?;
+            self.columns.emit(&(id, self.locker.rows.candidate()), 1, out)?;
         }
         Ok(found)
     }
@@ -168,7 +175,6 @@ struct Locker {
     mode: hamal_storage::RowLock,
     wait: Wait,
     rows: RowBuffer,
-    passed: Vec<u32>,
 }
 
 impl Locker {
@@ -183,7 +189,7 @@ impl Locker {
             LockWait::Skip => Wait::SkipLocked,
             LockWait::Fail => Wait::NoWait,
         };
-        Self { table, mode, wait, rows: RowBuffer::default(), passed: Vec::new() }
+        Self { table, mode, wait, rows: RowBuffer::default() }
     }
 
     fn lock(&mut self, id: RowId, cx: &mut Context) -> Result<Locked> {
@@ -203,7 +209,6 @@ impl Locker {
         columns: &mut Columns,
         cx: &mut Context,
     ) -> Result<bool> {
-        columns.select(once((id, self.rows.candidate())), cx, &mut self.passed)?;
-        Ok(!self.passed.is_empty())
+        Ok(!columns.select(&(id, self.rows.candidate()), &mut cx.scope())?.is_empty())
     }
 }

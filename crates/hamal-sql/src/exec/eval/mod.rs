@@ -32,6 +32,7 @@ use super::Context;
 use super::guard::Guarded;
 use crate::error::Result;
 use crate::plan::Expr;
+use crate::types::Type;
 use crate::vector::{Batch, Vector};
 
 /// One row without columns, for expressions that read none.
@@ -48,6 +49,15 @@ impl Evaluator {
     /// Compiles `expr`.
     pub fn new(expr: &Expr) -> Self {
         Self { root: compile::node(expr, 0), repeated: Vector::new(expr.ty) }
+    }
+
+    /// Compiles the AND of `terms`.
+    pub fn all_of(terms: &[Expr]) -> Self {
+        if let [term] = terms {
+            return Self::new(term);
+        }
+        let terms = terms.iter().map(|term| compile::node(term, 1)).collect();
+        Self { root: Box::new(logic::Connective::and(terms)), repeated: Vector::new(Type::BOOL) }
     }
 
     /// The value for each row of `batch`.

@@ -180,9 +180,7 @@ impl HashJoin {
         self.table.rows.clear();
         while self.right.next(cx, &mut self.right_batch)? {
             self.table.rows.append(&self.right_batch);
-            if !self.memory.resize(self.table.memory(), &mut cx.state.budget)
-                && self.table.rows.rows > BATCH_ROWS
-            {
+            if !self.memory.resize(self.table.memory(), &mut cx.state.budget) {
                 return Ok(false);
             }
         }
