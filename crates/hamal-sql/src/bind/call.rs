@@ -1,7 +1,5 @@
 //! Function calls: telling their kinds apart, and binding the scalar and set-returning ones.
 
-use std::rc::Rc;
-
 use sqlparser::ast::{
     self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments,
 };
@@ -10,7 +8,8 @@ use super::compare::row_fields;
 use super::expr::{Operand, text, untyped};
 use super::logical::{ColumnId, Logical};
 use super::names::{Placed, bare};
-use super::{Binder, IdSet, closest, object_name, refuse_foreign};
+use super::scope::Fields;
+use super::{Binder, IdSet, Locate, closest, object_name, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::{self, Function, FunctionKind};
 use crate::plan::{Expr, SetCall};
@@ -112,7 +111,7 @@ impl<'e> CallSyntax<'e> {
 
 /// A set-returning call in a select list.
 pub(super) struct PendingSetCall {
-    pub column: ColumnId,
+    pub columns: Vec<ColumnId>,
     pub call: SetCall,
 }
 
@@ -225,7 +224,7 @@ impl Binder<'_> {
         call.args.iter().map(operand).collect()
     }
 
-    fn record_argument(&mut self, fields: Vec<(Rc<str>, Expr)>, as_json: bool) -> Result<Expr> {
+    fn record_argument(&mut self, fields: Fields, as_json: bool) -> Result<Expr> {
         if !as_json {
             return self.record_text(fields.into_iter().map(|(_, field)| field).collect());
         }
@@ -237,15 +236,14 @@ impl Binder<'_> {
     }
 
     /// The named fields of a row constructor or of a reference to a whole row, if it is one.
-    pub(super) fn record_fields(
-        &mut self,
-        syntax: &ast::Expr,
-    ) -> Result<Option<Vec<(Rc<str>, Expr)>>> {
+    pub(super) fn record_fields(&mut self, syntax: &ast::Expr) -> Result<Option<Fields>> {
         match bare(syntax) {
             ast::Expr::QualifiedWildcard(name, _) => self.qualified_star(name).map(Some),
             ast::Expr::Identifier(name)
                 if matches!(self.find_column(&name.value), Ok(None))
-                    && self.find_relation(None, &name.value).is_ok() =>
+                    && self
+                        .find_relation(None, &name.value)
+                        .is_ok_and(|(_, relation)| !relation.is_value) =>
             {
                 self.whole_row(None, &name.value, name.position()).map(Some)
             }
@@ -281,31 +279,54 @@ impl Binder<'_> {
     pub(super) fn builtin(&mut self, name: &str, operands: Vec<Operand>) -> Result<Expr> {
         match self.resolve(name, operands)? {
             (Function::Scalar(function), args) => Ok(Expr::call(function, args)),
-            (Function::Table(function), args) => self.set_call(SetCall { function, args }),
+            (Function::Table(function), args) => {
+                let fields =
+                    self.set_call(SetCall { function, args })?.into_iter().map(|(_, field)| field);
+                match <[Expr; 1]>::try_from(fields.collect::<Vec<_>>()) {
+                    Ok([value]) => Ok(value),
+                    Err(fields) => self.record_text(fields),
+                }
+            }
             (Function::Aggregate(_), _) => Err(Error::internal(format!("{name} is an aggregate"))),
         }
     }
 
-    fn set_call(&mut self, call: SetCall) -> Result<Expr> {
+    fn set_call(&mut self, call: SetCall) -> Result<Fields> {
         if !self.level.clause.sets {
             let message =
                 format!("set-returning functions are not allowed in {}", self.level.clause.name);
             return Err(SqlState::FEATURE_NOT_SUPPORTED.error(message));
         }
-        let [(_, ty)] = call.function.columns()[..] else {
-            let name = call.function.name();
-            return Err(Error::unsupported(format_args!("{name} outside FROM"))
-                .with_hint("It returns several columns. Call it in FROM, as a lateral item."));
-        };
-        let column = match self.level.set_calls.iter().find(|pending| pending.call == call) {
-            Some(same) => same.column,
+        let columns = match self.level.set_calls.iter().find(|pending| pending.call == call) {
+            Some(same) => same.columns.clone(),
             None => {
-                let column = self.arena.new_column(ty);
-                self.level.set_calls.push(PendingSetCall { column, call });
-                column
+                let types = call.function.columns().into_iter().map(|(_, ty)| ty);
+                let columns: Vec<_> = types.map(|ty| self.arena.new_column(ty)).collect();
+                self.level
+                    .set_calls
+                    .push(PendingSetCall { columns: columns.clone(), call: call.clone() });
+                columns
             }
         };
-        Ok(self.arena.column(column))
+        let names = call.function.columns().into_iter().map(|(name, _)| name.into());
+        Ok(names.zip(columns.into_iter().map(|id| self.arena.column(id))).collect())
+    }
+
+    /// The fields of what stands before `.field` or `.*`.
+    pub(super) fn selectable_fields(&mut self, syntax: &ast::Expr) -> Result<Fields> {
+        if let Some(fields) = self.record_fields(syntax)? {
+            return Ok(fields);
+        }
+        if let ast::Expr::Function(function) = bare(syntax)
+            && let call = CallSyntax::new(function)?
+            && self.environment.functions.kind(call.name) == Some(FunctionKind::Table)
+            && let operands = self.call_operands(&call)?
+            && let (Function::Table(function), args) = self.resolve(call.name, operands)?
+        {
+            return self.set_call(SetCall { function, args });
+        }
+        let ty = self.expr(syntax)?.ty;
+        Err(SqlState::WRONG_OBJECT_TYPE.error(format!("type {ty} is not composite")).at(syntax))
     }
 }
 
@@ -313,10 +334,12 @@ impl Binder<'_> {
 /// it reads.
 pub(super) fn expand(mut plan: Logical, mut pending: Vec<PendingSetCall>) -> Logical {
     while !pending.is_empty() {
-        let waiting: IdSet = pending.iter().map(|pending| pending.column).collect();
+        let waiting: IdSet = pending.iter().flat_map(|pending| pending.columns.clone()).collect();
         let ready = pending
             .extract_if(.., |pending| !pending.call.args.iter().any(|arg| waiting.is_read_by(arg)));
-        let (columns, calls) = ready.map(|pending| (pending.column, pending.call)).unzip();
+        let (columns, calls): (Vec<_>, _) =
+            ready.map(|pending| (pending.columns, pending.call)).unzip();
+        let columns = columns.concat();
         plan = Logical::Expand { input: Box::new(plan), calls, columns, ordinality: false };
     }
     plan

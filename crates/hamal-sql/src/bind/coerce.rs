@@ -28,6 +28,8 @@ pub fn bind_type(name: &DataType) -> Result<Type> {
         DataType::Custom(path, modifiers) => {
             let modifiers = modifiers.iter().map(ToString::to_string).collect::<Vec<_>>().join(",");
             match object_name(path)? {
+                // `sqlparser` spells this one itself.
+                (None, "TEXT") => spelled_type("text", &modifiers),
                 (None | Some("pg_catalog"), name) => spelled_type(name, &modifiers).at(path),
                 (Some(schema), name) => spelled_type(&format!("{schema}.{name}"), "").at(path),
             }

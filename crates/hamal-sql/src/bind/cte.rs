@@ -101,7 +101,7 @@ impl Binder<'_> {
             );
             self.ctes.push(CteEntry {
                 name: name.clone(),
-                id,
+                id: self.arena.new_cte(),
                 columns: Vec::new(),
                 state,
                 reads: 0,

@@ -321,7 +321,16 @@ impl Binder<'_> {
     }
 
     fn subscript(&mut self, root: &ast::Expr, chain: &[AccessExpr]) -> Result<Expr> {
-        let mut value = self.expr(root)?;
+        let (mut value, chain) = match chain {
+            [AccessExpr::Dot(ast::Expr::Identifier(name)), rest @ ..] => {
+                let field =
+                    self.selectable_fields(root)?.into_iter().find(|(own, _)| **own == *name.value);
+                let missing =
+                    format!("could not identify column \"{}\" in record data type", name.value);
+                (field.ok_or_else(|| SqlState::UNDEFINED_COLUMN.error(missing))?.1, rest)
+            }
+            _ => (self.expr(root)?, chain),
+        };
         for access in chain {
             let AccessExpr::Subscript(subscript) = access else {
                 return Err(Error::unsupported("field selection"));

@@ -183,7 +183,10 @@ impl Binder<'_> {
             query.columns.push(ordinal);
             names.push("ordinality".into());
         }
-        item(call.name, (query, names), bindings, alias)
+        let is_value = names.len() == 1;
+        let mut item = item(call.name, (query, names), bindings, alias)?;
+        item.scope.relations[0].is_value = is_value;
+        Ok(item)
     }
 
     fn function_rows(&mut self, call: &CallSyntax) -> Result<Rows> {

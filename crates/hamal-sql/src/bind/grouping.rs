@@ -76,14 +76,16 @@ impl Binder<'_> {
         }
         let GroupBy { keys, mut sets, .. } = group_by;
         let mut set_calls = std::mem::take(&mut self.level.set_calls);
-        let grouped_calls =
-            set_calls.extract_if(.., |call| IdSet::read_by(&keys).contains(call.column));
+        let grouped_calls = set_calls.extract_if(.., |call| {
+            IdSet::read_by(&keys).iter().any(|id| call.columns.contains(&id))
+        });
         let input = call::expand(input, grouped_calls.collect());
         let mut windows = std::mem::take(&mut self.level.windows);
 
         let computed = calls.iter().map(|(id, _)| *id).chain(groupings.iter().map(|(id, _)| *id));
         let computed = computed.chain(windows.iter().map(|window| window.column));
-        let computed = computed.chain(set_calls.iter().map(|call| call.column)).collect();
+        let computed =
+            computed.chain(set_calls.iter().flat_map(|call| call.columns.clone())).collect();
         let determined = self.determined_columns(&keys, &sets);
         // With one set, a key that is a column keeps its id, which lets predicates pass through.
         let id = |key: Expr| match key.as_column() {

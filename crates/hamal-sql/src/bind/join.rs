@@ -161,6 +161,7 @@ fn joined_scope(sides: Vec<Scope>, merge: Merge, constraint: &JoinConstraint) ->
             name: name.value.as_str().into(),
             columns: merge.columns.clone(),
             source: None,
+            is_value: false,
         }),
         _ => None,
     };

@@ -37,7 +37,10 @@ fn figure(expr: &Expr) -> Option<(&str, bool)> {
         Expr::CompoundIdentifier(parts) => &parts.last()?.value,
         Expr::Function(call) => &call.name.0.last()?.as_ident()?.value,
         Expr::Nested(expr) | Expr::Collate { expr, .. } => return inner(expr),
-        Expr::CompoundFieldAccess { root, .. } => return inner(root),
+        Expr::CompoundFieldAccess { root, access_chain } => match access_chain.first() {
+            Some(ast::AccessExpr::Dot(field)) => return inner(field),
+            _ => return inner(root),
+        },
         Expr::Cast { expr, data_type, .. } => {
             return inner(expr).filter(|(_, strong)| *strong).or_else(|| type_name(data_type));
         }

@@ -32,10 +32,7 @@ impl<'q> Tail<'q> {
             Some(LimitClause::LimitOffset { limit, offset, .. }) => {
                 (limit.as_ref(), offset.as_ref().map(|offset| &offset.value))
             }
-            Some(LimitClause::OffsetCommaLimit { .. }) => {
-                return Err(SqlState::SYNTAX_ERROR.error("LIMIT #,# syntax is not supported"));
-            }
-            None => (None, None),
+            _ => (None, None),
         };
         let fetch = query.fetch.as_ref();
         refuse_foreign(fetch.is_some_and(|fetch| fetch.percent || limit.is_some()), "FETCH")?;

@@ -17,12 +17,17 @@ pub(super) struct Named {
     pub id: ColumnId,
 }
 
+/// The fields of a row, with their names.
+pub(super) type Fields = Vec<(Rc<str>, Expr)>;
+
 /// Something that can qualify a column's name.
 pub(super) struct Relation {
     pub name: Rc<str>,
     pub columns: Vec<Named>,
     /// The table, if it is one.
     pub source: Option<Rc<Source>>,
+    /// Whether it is a function of one column, so that its name stands for that value, not a row.
+    pub is_value: bool,
 }
 
 /// The names of one item of FROM.
@@ -36,7 +41,7 @@ pub(super) struct Scope {
 
 impl Scope {
     pub fn single(name: Rc<str>, columns: Vec<Named>, source: Option<Rc<Source>>) -> Self {
-        Self { relations: vec![Relation { name, columns, source }], merged: None }
+        Self { relations: vec![Relation { name, columns, source, is_value: false }], merged: None }
     }
 
     /// The columns of a table under its alias.
@@ -138,8 +143,13 @@ impl Binder<'_> {
         };
         match found.at(first)? {
             Some((depth, id)) => Ok(self.mention(depth, id, first.position())),
-            None if self.find_relation(None, &first.value).is_ok() => {
-                let fields = self.whole_row(None, &first.value, first.position())?;
+            None if let Ok((_, &Relation { is_value, .. })) =
+                self.find_relation(None, &first.value) =>
+            {
+                let mut fields = self.whole_row(None, &first.value, first.position())?;
+                if let Some((_, value)) = fields.pop_if(|_| is_value) {
+                    return Ok(value);
+                }
                 self.record_text(fields.into_iter().map(|(_, field)| field).collect())
             }
             None => Err(self.undefined_column(None, &first.value).at(first)),
@@ -190,10 +200,7 @@ impl Binder<'_> {
     }
 
     /// The columns of `table.*`.
-    pub(super) fn qualified_star(
-        &mut self,
-        name: &ast::ObjectName,
-    ) -> Result<Vec<(Rc<str>, Expr)>> {
+    pub(super) fn qualified_star(&mut self, name: &ast::ObjectName) -> Result<Fields> {
         let (schema, table) = object_name(name)?;
         self.whole_row(schema, table, name.position())
     }
@@ -203,7 +210,7 @@ impl Binder<'_> {
         schema: Option<&str>,
         table: &str,
         position: usize,
-    ) -> Result<Vec<(Rc<str>, Expr)>> {
+    ) -> Result<Fields> {
         let (depth, relation) = self.find_relation(schema, table).at(&position)?;
         let columns = relation.columns.clone();
         Ok(columns

@@ -82,6 +82,19 @@ impl Binder<'_> {
         let mut outputs = Vec::with_capacity(items.len());
         for item in items {
             match item {
+                SelectItem::UnnamedExpr(ast::Expr::CompoundFieldAccess { root, access_chain })
+                    if matches!(
+                        access_chain[..],
+                        [ast::AccessExpr::Dot(ast::Expr::Wildcard(_))]
+                    ) =>
+                {
+                    let (fields, position) = (self.selectable_fields(root)?, root.position());
+                    outputs.extend(fields.into_iter().map(|(name, expr)| Output {
+                        name,
+                        expr,
+                        position,
+                    }));
+                }
                 SelectItem::UnnamedExpr(syntax) => {
                     outputs.push(self.output(heading(syntax), syntax)?)
                 }

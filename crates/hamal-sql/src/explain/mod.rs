@@ -86,7 +86,7 @@ pub fn render(
         options,
         stats: run.map(|(stats, _)| stats),
         slots: vec![String::new(); program.slots.len()],
-        ctes: vec![(String::new(), Vec::new()); program.cte_count],
+        ctes: vec![String::new(); program.cte_count],
         shown: vec![false; program.subplans.len()],
     };
     let mut lines = Vec::new();
@@ -129,8 +129,8 @@ struct Writer<'w> {
     stats: Option<&'w [StepStats]>,
     /// What each slot is bound to.
     slots: Vec<String>,
-    /// The name and the columns of each CTE.
-    ctes: Vec<(String, Vec<String>)>,
+    /// The name of each CTE.
+    ctes: Vec<String>,
     /// Which subplans have been shown.
     shown: Vec<bool>,
 }

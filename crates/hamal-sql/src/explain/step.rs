@@ -58,7 +58,7 @@ impl Writer<'_> {
                 let mut definitions = Vec::new();
                 for cte in ctes {
                     let block = self.block(&cte.plan);
-                    self.ctes[cte.id.0] = (cte.name.clone(), block.columns.clone());
+                    self.ctes[cte.id.0] = cte.name.clone();
                     definitions.push((Some(format!("CTE {}", cte.name)), block));
                 }
                 let mut block = self.block(body);
@@ -69,12 +69,8 @@ impl Writer<'_> {
         }
         let mut block = Block::default();
         for input in plan.inputs() {
-            match (&plan.node, &block.children[..]) {
-                (Node::LateralJoin(join), [(_, left)]) => self.bind(&join.bindings, &left.columns),
-                (Node::Recursive { id, .. }, [(_, anchor)]) => {
-                    self.ctes[id.0].1 = anchor.columns.clone()
-                }
-                _ => {}
+            if let (Node::LateralJoin(join), [(_, left)]) = (&plan.node, &block.children[..]) {
+                self.bind(&join.bindings, &left.columns);
             }
             block.children.push((None, self.block(input)));
         }
@@ -114,7 +110,7 @@ impl Writer<'_> {
                 if rows.is_empty() { "Result" } else { "Values Scan" }
             }
             Node::Filter { predicate, .. } => {
-                block.detail("Filter", self.expr(predicate, read));
+                block.detail("Cond", self.expr(predicate, read));
                 "Filter"
             }
             Node::Expand { calls, ordinality, .. } => {
@@ -172,18 +168,26 @@ impl Writer<'_> {
                 return format!("HashSetOp {kind}{}", if *all { " All" } else { "" });
             }
             Node::CteScan(id) => {
-                block.columns = self.ctes[id.0].1.clone();
-                return format!("CTE Scan on {}", self.ctes[id.0].0);
+                block.columns = numbered(&format!("{}.column", self.ctes[id.0]), plan.types.len());
+                return format!("CTE Scan on {}", self.ctes[id.0]);
             }
-            Node::WorkTable(id) => {
-                block.columns = self.ctes[id.0].1.clone();
+            Node::WorkTable(_) => {
+                block.columns = numbered("work.column", plan.types.len());
                 "WorkTable Scan"
             }
             Node::Write(write) => return self.write(write, read, block),
             Node::Limit { .. } => "Limit",
-            Node::Append(_) => "Append",
+            Node::Append(_) | Node::Recursive { .. } => {
+                // A constant in the first input does not name the column of them all.
+                let is_name =
+                    |name: &String| name.starts_with(char::is_alphabetic) && name != "NULL";
+                if !block.columns.iter().all(is_name) {
+                    block.columns = numbered("column", plan.types.len());
+                }
+                if matches!(plan.node, Node::Append(_)) { "Append" } else { "Recursive Union" }
+            }
             Node::Materialize(_) => "Materialize",
-            Node::Recursive { .. } => "Recursive Union",
+
             Node::Scan(_) | Node::Project { .. } | Node::With { .. } => "",
         };
         title.to_owned()

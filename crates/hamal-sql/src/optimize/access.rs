@@ -2,6 +2,7 @@
 
 use super::build::{Built, Ordering, Wanted};
 use super::fold::terms_of;
+use super::lower::positions;
 use super::predicate::{compared_with, implies, is_fixed};
 use super::ranges::Ranges;
 use super::{Optimizer, cost};
@@ -11,9 +12,10 @@ use crate::catalog::{Index, KeySource};
 use crate::error::Result;
 use crate::functions::Comparison;
 use crate::plan::{
-    Access, Direction, Expr, ExprKind, IndexAccess, Node, RowLock, Scan, ScanColumn,
+    Access, Direction, Expr, ExprKind, IndexAccess, Node, RowCount, RowLock, Scan, ScanColumn,
 };
 use crate::stack;
+use crate::types::Value;
 
 /// A table with fewer rows is costed as if it had this many, and is read by an index wherever one
 /// applies. The time hardly differs, fewer rows are locked, and the plan stays good as it grows.
@@ -24,6 +26,9 @@ const MAX_CONTEXT: usize = 8;
 
 /// How many ORs within ORs are followed.
 const MAX_OR_DEPTH: usize = 3;
+
+/// The most leading keys of an order for which an index is sought, if none gives it all.
+const MAX_PARTIAL_ORDER: usize = 3;
 
 /// An index whose predicate, if it has one, the scan's filters imply.
 pub(super) struct UsableIndex<'t> {
@@ -130,7 +135,57 @@ impl Optimizer<'_> {
     ) -> Result<Built> {
         let (path, rows) = self.choose_path(&read, wanted)?;
         self.generic &= is_generic(&read, &path, self.arena.sources.len());
-        self.scan_along(read, path, rows, needed, wanted)
+        match self.partly_sorted(&read, &path, wanted)? {
+            Some((path, keys, count)) => {
+                let wanted = Wanted { top: None, ..wanted };
+                let scan =
+                    self.scan_along(read, path, rows, &needed.and(keys.iter().copied()), wanted)?;
+                let node = Node::Limit {
+                    ties: positions(&scan.columns, &keys)?,
+                    input: Box::new(scan.plan),
+                    count,
+                };
+                Ok(self.step(node, scan.columns, rows.min(wanted.goal.unwrap_or(rows)), scan.cost))
+            }
+            None => self.scan_along(read, path, rows, needed, wanted),
+        }
+    }
+
+    /// If only the first rows of an order are wanted, an index on its leading keys narrows them down
+    /// to so many rows and their ties. Returns that path, those keys, and how many.
+    fn partly_sorted(
+        &self,
+        read: &TableRead,
+        chosen: &Path,
+        wanted: Wanted,
+    ) -> Result<Option<(Path, Vec<ColumnId>, RowCount)>> {
+        let Some(top) = wanted.top.filter(|_| !chosen.sorted) else { return Ok(None) };
+        let total = top
+            .exprs()
+            .try_fold(0_i64, |sum, count| sum.checked_add(count.as_constant()?.as_i64()?));
+        let limit = match (&top.offset, total) {
+            (None, _) => top.limit.clone(),
+            (_, Some(total)) => Some(Expr::literal(Value::Int8(total))),
+            _ => return Ok(None),
+        };
+        let keys: Vec<ColumnId> = wanted
+            .order
+            .iter()
+            .map_while(|key| key.value.as_column())
+            .take(wanted.order.len() - 1)
+            .collect();
+        for count in (1..=keys.len().min(MAX_PARTIAL_ORDER)).rev() {
+            let order = &wanted.order[..count];
+            let rows = self.table_rows(&read.source);
+            let goal = wanted
+                .goal
+                .map(|goal| goal + rows / self.groups(order.iter().map(|key| &key.value), rows));
+            let (path, rows) = self.choose_path(read, Wanted { order, goal, top: None })?;
+            if path.sorted && path.cost * cost::share(rows, goal) < chosen.cost {
+                return Ok(Some((path, keys[..count].to_vec(), RowCount { limit, offset: None })));
+            }
+        }
+        Ok(None)
     }
 
     /// Reads the row whose id is `row`.
@@ -223,7 +278,7 @@ struct Search<'s> {
 
 impl Search<'_> {
     fn cost(&self, index: &UsableIndex, found: &Ranges, filters: &[&Expr]) -> f64 {
-        let used = found.exact.iter().chain(&found.loose).map(|&at| filters[at]);
+        let used = found.exact.iter().map(|&at| filters[at]).chain(&found.implied);
         let mut entries = self.rows * self.optimizer.selectivity(used.chain(&index.predicate));
         if index.index.unique && found.equal == index.keys.len() {
             entries = entries.min(found.ranges.len() as f64);

@@ -15,8 +15,8 @@ pub(super) struct Ranges {
     pub ranges: Vec<KeyRange>,
     /// The positions of the predicates that the ranges guarantee.
     pub exact: Vec<usize>,
-    /// The positions of those that narrow the ranges but must still be tested.
-    pub loose: Vec<usize>,
+    /// Bounds that follow from another predicate, which must still be tested.
+    pub implied: Vec<Expr>,
     /// How many leading keys have one value that is not null.
     pub fixed: usize,
     /// How many leading keys are confined to some values.
@@ -26,8 +26,13 @@ pub(super) struct Ranges {
 impl Ranges {
     pub fn new(keys: &[Expr], predicates: &[&Expr]) -> Self {
         let whole = KeyRange { equal: Vec::new(), low: Bound::Unbounded, high: Bound::Unbounded };
-        let mut found =
-            Self { ranges: vec![whole], exact: Vec::new(), loose: Vec::new(), fixed: 0, equal: 0 };
+        let mut found = Self {
+            ranges: vec![whole],
+            exact: Vec::new(),
+            implied: Vec::new(),
+            fixed: 0,
+            equal: 0,
+        };
         for key in keys {
             if !found.add_values(key, predicates) {
                 found.add_bounds(key, predicates);
@@ -38,7 +43,7 @@ impl Ranges {
     }
 
     pub fn is_whole(&self) -> bool {
-        self.exact.is_empty() && self.loose.is_empty()
+        self.exact.is_empty() && self.implied.is_empty()
     }
 
     /// Extends the ranges by the fewest values that a predicate allows the next key, if any does.
@@ -97,15 +102,15 @@ impl Ranges {
         }
         if low == Bound::Unbounded
             && high == Bound::Unbounded
-            && let Some((at, prefix)) = predicates
-                .iter()
-                .enumerate()
-                .find_map(|(at, predicate)| Some((at, prefix(predicate, key)?)))
+            && let Some(prefix) = predicates.iter().find_map(|predicate| prefix(predicate, key))
         {
             let text = |text| Expr::constant(Value::Text(text), Type::TEXT);
-            high = successor(&prefix).map_or(Bound::Unbounded, |next| Bound::Excluded(text(next)));
+            if let Some(next) = successor(&prefix).map(text) {
+                self.implied.push(Expr::compare(Comparison::Lt, key.clone(), next.clone()));
+                high = Bound::Excluded(next);
+            }
+            self.implied.push(Expr::compare(Comparison::GtEq, key.clone(), text(prefix.clone())));
             low = Bound::Included(text(prefix));
-            self.loose.push(at);
         }
         for range in &mut self.ranges {
             (range.low, range.high) = (low.clone(), high.clone());

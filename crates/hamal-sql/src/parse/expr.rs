@@ -100,6 +100,7 @@ impl ExprParser<'_, '_> {
                 "and" => Precedence::And,
                 "is" | "isnull" | "notnull" => Precedence::Is,
                 "not" if is_membership(self.word(1)) => Precedence::Membership,
+                "similar" if self.word(1) != "to" => Precedence::Lowest,
                 word if is_membership(word) => Precedence::Membership,
                 "overlaps" => Precedence::OtherOperator,
                 "operator" if *self.peek(1) == Token::LParen => Precedence::OtherOperator,

@@ -141,7 +141,7 @@ impl ExprParser<'_, '_> {
             "default" => Ok(Expr::Identifier(self.parser.parse_identifier()?)),
             "array" => self.array(),
             "interval" if self.at_string(1) => self.interval(),
-            "substring" if call => self.parser.parse_substring(),
+            "substring" if call => self.after_keyword(Self::substring),
             "trim" if call && self.trims_by_default() => self.default_trim(),
             "case" => self.after_keyword(|this| this.parser.parse_case_expr()),
             "cast" => self.after_keyword(|this| this.parser.parse_cast_expr(CastKind::Cast)),
@@ -220,6 +220,12 @@ impl ExprParser<'_, '_> {
 
     fn subscripts(&mut self, root: Expr) -> Parsed<Expr> {
         let mut access_chain = Vec::new();
+        if self.parser.consume_token(&Token::Period) {
+            access_chain.push(AccessExpr::Dot(match self.peek(0) {
+                Token::Mul => Expr::Wildcard(AttachedToken(self.parser.next_token())),
+                _ => Expr::Identifier(self.parser.parse_identifier()?),
+            }));
+        }
         while self.parser.consume_token(&Token::LBracket) {
             let first = self.unless_at(&Token::Colon)?;
             let subscript = match (first, self.parser.consume_token(&Token::Colon)) {
@@ -232,9 +238,7 @@ impl ExprParser<'_, '_> {
             self.expect(&Token::RBracket)?;
             access_chain.push(AccessExpr::Subscript(subscript));
         }
-        if *self.peek(0) == Token::Period {
-            return self.dialect.refuse(Error::unsupported("field selection"), self.parser);
-        }
+
         if access_chain.is_empty() {
             return Ok(root);
         }
@@ -291,6 +295,34 @@ impl ExprParser<'_, '_> {
             last_field,
             fractional_seconds_precision: None,
         }))
+    }
+
+    /// `(text FROM start FOR count)`, `(text SIMILAR pattern ESCAPE escape)` or a plain list.
+    fn substring(&mut self) -> Parsed<Expr> {
+        self.expect(&Token::LParen)?;
+        let expr = self.boxed(Precedence::Lowest)?;
+        let (mut substring_from, mut substring_for) = (None, None);
+        loop {
+            let argument = match (self.peek(0), self.word(0)) {
+                (Token::Comma, _) | (_, "from" | "similar") if substring_from.is_none() => {
+                    &mut substring_from
+                }
+                (Token::Comma, _) | (_, "for" | "escape") if substring_for.is_none() => {
+                    &mut substring_for
+                }
+                _ => break,
+            };
+            self.parser.advance_token();
+            *argument = Some(self.boxed(Precedence::Lowest)?);
+        }
+        self.expect(&Token::RParen)?;
+        Ok(Expr::Substring {
+            expr,
+            substring_from,
+            substring_for,
+            special: false,
+            shorthand: false,
+        })
     }
 
     fn position(&mut self) -> Parsed<Expr> {
