@@ -5,6 +5,7 @@ mod print;
 mod script;
 mod shell;
 mod slt;
+mod tools;
 
 use std::error::Error;
 use std::io::{self, Write};
@@ -36,6 +37,14 @@ struct Cli {
 enum Tool {
     /// Run sqllogictest files, each in a fresh database
     Slt(slt::Args),
+    /// Verify a database's pages, tables and indexes, or repair its pages from a backup
+    Check(tools::check::Args),
+    /// Print a database's log records, or its commits, changing nothing
+    Log(tools::log::Args),
+    /// Copy a database into a backup, and verify the copy
+    Backup(tools::backup::Args),
+    /// Make a new database from a backup and the log that followed it
+    Restore(tools::restore::Args),
 }
 
 fn main() -> ExitCode {
@@ -59,6 +68,10 @@ fn run(matches: &ArgMatches) -> Outcome {
     match cli.tool {
         None => shell::run(&cli.shell, matches, &options),
         Some(Tool::Slt(args)) => slt::run(&args, &options),
+        Some(Tool::Check(args)) => tools::check::run(&args, options),
+        Some(Tool::Log(args)) => tools::log::run(&args, &options),
+        Some(Tool::Backup(args)) => tools::backup::run(&args, options),
+        Some(Tool::Restore(args)) => tools::restore::run(&args, options),
     }
 }
 

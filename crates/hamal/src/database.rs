@@ -75,7 +75,7 @@ impl fmt::Debug for Database {
 /// How to open a database. Start from [`Database::options`].
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Options(session::Options);
+pub struct Options(pub(crate) session::Options);
 
 impl Options {
     /// The names that [`set`](Self::set) takes.

@@ -31,17 +31,20 @@
 
 #![forbid(unsafe_code)]
 
+mod backup;
 mod connection;
 mod convert;
 mod copy;
 mod database;
 mod functions;
+mod log;
 mod params;
 mod row;
 mod rows;
 mod statement;
 mod transaction;
 
+pub use backup::{BackupReport, Restore, RestoreReport};
 pub use connection::Connection;
 pub use convert::{FromSql, ToSql, ToSqlOutput};
 pub use copy::{CopyDirection, CopyIn, CopyOut};
@@ -56,7 +59,8 @@ pub use hamal_sql::types::{
     Array, Date, Interval, Kind, Modifier, Numeric, Time, Timestamp, Type, Value, quote_identifier,
     quote_literal,
 };
-pub use hamal_storage::{RecoveryReport, Stats};
+pub use hamal_storage::{RecoveryReport, Stats, Until};
+pub use log::{Commit, Log, LogRecord};
 pub use params::{Params, ParamsFromIter, params_from_iter};
 pub use row::{Row, RowIndex};
 pub use rows::{MappedRows, OptionalExtension, Rows};

@@ -1,7 +1,9 @@
 //! Tests of the `hamal` binary, run as a user runs it.
 
+mod backups;
 mod commands;
 mod formats;
+mod inspection;
 mod scripts;
 mod slt;
 #[cfg(unix)]

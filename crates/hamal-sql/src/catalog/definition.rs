@@ -12,6 +12,11 @@ pub fn qualified(schema: &str, name: &str) -> String {
     format!("{}.{}", quote_identifier(schema), quote_identifier(name))
 }
 
+/// As [`qualified`], without the schema if that is the default one.
+pub fn shortest(schema: &str, name: &str) -> String {
+    if schema == DEFAULT_SCHEMA { quote_identifier(name).into_owned() } else { qualified(schema, name) }
+}
+
 /// The column or the expression of a part of a key.
 pub fn key_source(table: &Table, key: &IndexKey) -> String {
     match &key.source {
@@ -74,10 +79,7 @@ pub fn foreign_key(child: &Table, parent: &Table, key: &ForeignKey) -> String {
     format!(
         "FOREIGN KEY ({}) REFERENCES {}({}){}{}{}{}{}",
         column_list(child, &key.columns),
-        match &*parent.schema {
-            DEFAULT_SCHEMA => quote_identifier(&parent.name).into_owned(),
-            schema => qualified(schema, &parent.name),
-        },
+        shortest(&parent.schema, &parent.name),
         column_list(parent, &key.parent_columns),
         if key.match_full { " MATCH FULL" } else { "" },
         on("UPDATE", key.on_update),

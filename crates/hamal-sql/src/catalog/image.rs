@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use hamal_storage::RowId;
+use hamal_storage::{Heap, RowId};
 use hashbrown::HashMap;
 
 use super::{ForeignKey, Object, ObjectId, Schema, Sequence, Table, View};
@@ -11,8 +11,10 @@ use crate::error::{Error, Result};
 use crate::functions::Registry;
 
 /// One version of the catalog. Once shared it never changes.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Image {
+    /// The heap that stores the objects.
+    pub(super) heap: Heap,
     /// Ordered by age, so that work on all objects is done in a repeatable order.
     objects: BTreeMap<ObjectId, Entry>,
     schemas: HashMap<String, Arc<Schema>>,
@@ -30,6 +32,12 @@ pub(super) struct Entry {
 }
 
 impl Image {
+    /// An image of no objects, to be stored in `heap`.
+    pub(super) fn new(heap: Heap) -> Self {
+        let (objects, schemas, names, functions) = Default::default();
+        Self { heap, objects, schemas, names, functions }
+    }
+
     /// The object with the given id.
     pub fn object(&self, id: ObjectId) -> Option<&Object> {
         self.objects.get(&id).map(|entry| &entry.object)
@@ -111,6 +119,11 @@ impl Image {
     /// The sequence that belongs to the column in `slot` of `table`.
     pub fn column_sequence(&self, table: ObjectId, slot: usize) -> Option<&Arc<Sequence>> {
         self.sequences().find(|sequence| sequence.owner == Some((table, slot)))
+    }
+
+    /// Every heap that the catalog accounts for, with the name of what it stores.
+    pub fn heaps(&self) -> impl Iterator<Item = (Heap, &str)> {
+        self.tables().map(|table| (table.heap, &*table.name)).chain([(self.heap, "the catalog")])
     }
 
     /// The built-in functions and the host program's.

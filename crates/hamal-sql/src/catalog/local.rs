@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use hamal_storage::{Heap, Transaction, TxnId};
+use hamal_storage::{Heap, LockMode, Transaction, TxnId, Wait};
 
 use super::image::Entry;
+use super::shared::{OBJECTS, read_heap, root};
 use super::stored::{self, Record};
 use super::{Catalog, Image, Object, ObjectId};
 use crate::error::Result;
@@ -19,7 +20,7 @@ pub struct LocalCatalog {
     epoch: u64,
     /// What the open transaction has done. It holds exclusive locks on all of these objects and
     /// their names, so the changes can be replayed on whatever others commit meanwhile.
-    changes: Vec<(ObjectId, Option<Entry>)>,
+    changes: Vec<Change>,
     /// The image matches the transaction's snapshot, and stays until that ends.
     pinned: bool,
 }
@@ -84,22 +85,45 @@ impl LocalCatalog {
 
     /// Adds or replaces an object, which the transaction has locked.
     pub fn put(&mut self, txn: &mut Transaction, object: Object) -> Result<()> {
+        let heap = self.lock_heap(txn, LockMode::IntentExclusive)?;
         let bytes = stored::encode(&Record::Object(object.clone()));
         let row = match self.image.row(object.id()) {
-            Some(row) => txn.update(Heap::CATALOG, row, &bytes).map(|()| row)?,
-            None => txn.insert(Heap::CATALOG, &bytes)?,
+            Some(row) => txn.update(heap, row, &bytes).map(|()| row)?,
+            None => txn.insert(heap, &bytes)?,
         };
-        self.apply(object.id(), Some(Entry { object, row }));
+        self.apply(Change::Set(object.id(), Some(Entry { object, row })));
         Ok(())
     }
 
     /// Removes an object, which the transaction has locked.
     pub fn remove(&mut self, txn: &mut Transaction, id: ObjectId) -> Result<()> {
+        let heap = self.lock_heap(txn, LockMode::IntentExclusive)?;
         if let Some(row) = self.image.row(id) {
-            txn.delete(Heap::CATALOG, row)?;
-            self.apply(id, None);
+            txn.delete(heap, row)?;
+            self.apply(Change::Set(id, None));
         }
         Ok(())
+    }
+
+    /// Copies all the objects into a new heap, once no other transaction is changing any.
+    pub fn rewrite(&mut self, txn: &mut Transaction) -> Result<()> {
+        let old = self.lock_heap(txn, LockMode::Exclusive)?;
+        let new = txn.create_heap(OBJECTS)?;
+        for object in Arc::clone(&self.image).objects().cloned() {
+            let row = txn.insert(new, &stored::encode(&Record::Object(object.clone())))?;
+            self.apply(Change::Set(object.id(), Some(Entry { object, row })));
+        }
+        let (pointer, _) = root(&read_heap(txn, Heap::CATALOG)?)?;
+        txn.update(Heap::CATALOG, pointer, &stored::encode(&Record::Root(new.id)))?;
+        self.apply(Change::Move(new));
+        Ok(txn.drop_heap(old)?)
+    }
+
+    /// Keeps the heap of objects where it is, and returns it.
+    fn lock_heap(&mut self, txn: &mut Transaction, mode: LockMode) -> Result<Heap> {
+        txn.lock_table(OBJECTS, mode, Wait::Block)?;
+        self.refresh();
+        Ok(self.image.heap)
     }
 
     /// A mark for [`rollback_to`](Self::rollback_to). That of a transaction's start is 0.
@@ -126,7 +150,7 @@ impl LocalCatalog {
         let changes = std::mem::take(&mut self.changes);
         let publishing = self.shared.publishing.write();
         let replay =
-            |image: &mut Image| changes.into_iter().for_each(|(id, entry)| image.set(id, entry));
+            |image: &mut Image| changes.iter().for_each(|change| change.apply_to(image));
         let outcome = txn.commit_then(|| self.shared.change(replay));
         drop(publishing);
         self.rebuild();
@@ -147,18 +171,32 @@ impl LocalCatalog {
         self.rollback_to(0);
     }
 
-    fn apply(&mut self, id: ObjectId, entry: Option<Entry>) {
-        Arc::make_mut(&mut self.image).set(id, entry.clone());
-        self.changes.push((id, entry));
+    fn apply(&mut self, change: Change) {
+        change.apply_to(Arc::make_mut(&mut self.image));
+        self.changes.push(change);
         self.epoch += 1;
     }
 
     fn rebuild(&mut self) {
         self.version = self.shared.version();
         self.image = self.shared.image();
-        for (id, entry) in &self.changes {
-            Arc::make_mut(&mut self.image).set(*id, entry.clone());
-        }
+        self.changes.iter().for_each(|change| change.apply_to(Arc::make_mut(&mut self.image)));
         self.epoch += 1;
+    }
+}
+
+enum Change {
+    /// An object was added or replaced or, given `None`, removed.
+    Set(ObjectId, Option<Entry>),
+    /// The objects were copied into this heap.
+    Move(Heap),
+}
+
+impl Change {
+    fn apply_to(&self, image: &mut Image) {
+        match self {
+            Self::Set(id, entry) => image.set(*id, entry.clone()),
+            Self::Move(heap) => image.heap = *heap,
+        }
     }
 }

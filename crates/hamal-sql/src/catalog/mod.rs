@@ -38,7 +38,7 @@ pub use search_path::{
     DATABASE_NAME, DEFAULT_SCHEMA, SearchPath, USER_NAME, is_temporary, no_such_schema,
 };
 pub use sequence::{Counter, Position, Sequence};
-pub use shared::{Catalog, ID_LIMIT};
+pub use shared::{CATALOG_TABLES, Catalog, ID_LIMIT};
 pub use statistics::{Activity, Churn, ColumnStatistics, Statistics};
 pub use table::{
     Check, Column, Deferral, ForeignKey, Identity, Index, IndexKey, KeyConstraint, KeySource,

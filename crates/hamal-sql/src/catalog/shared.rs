@@ -3,18 +3,27 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-use hamal_storage::{Heap, HeapScan, Isolation, Read, RowBatch, RowId, Storage, Transaction};
+use hamal_storage::{Heap, HeapScan, Isolation, Read, RowBatch, RowId, Storage, TableId, Transaction};
 use hashbrown::HashMap;
 use parking_lot::{Mutex, RwLock};
 
 use super::image::Entry;
 use super::stored::{self, Record};
 use super::{DEFAULT_SCHEMA, Image, Object, ObjectId, Schema};
-use crate::error::{Result, SqlState};
+use crate::error::{Error, Result, SqlState};
 use crate::functions::Registry;
 
 /// Ids stay below this. The lock names from here up stand for the names of objects.
 pub const ID_LIMIT: u32 = 1 << 31;
+
+/// The name under which the heap of objects is locked. No object has this id.
+pub(super) const OBJECTS: TableId = TableId(1);
+
+/// The ids under which the catalog's two heaps are logged.
+pub const CATALOG_TABLES: [TableId; 2] = [Heap::CATALOG.table, OBJECTS];
+
+/// Rows of the catalog, with their ids.
+type Records = Vec<(RowId, Record)>;
 
 /// The committed catalog.
 pub struct Catalog {
@@ -30,16 +39,16 @@ impl Catalog {
     /// Reads the catalog of a database, and gives a new one its default schema.
     pub fn load(storage: &Storage) -> Result<Self> {
         let mut txn = storage.transaction();
-        let mut records = read_records(&mut txn)?;
-        if records.is_empty() {
-            records = initialize(&mut txn)?;
-        }
-        let mut image = Image::default();
+        let (heap, records) = match read_records(&mut txn)? {
+            Some(found) => found,
+            None => initialize(&mut txn)?,
+        };
+        let mut image = Image::new(heap);
         let strays = absorb(&mut image, records);
 
         // The position of a counter is not deleted with it, since that would lock its row. It is
         // deleted here, unless it may belong to a sequence of a prepared transaction.
-        if storage.prepared().is_empty() {
+        if storage.prepared().is_empty() && !storage.options().inspect_only {
             txn.begin(Isolation::ReadCommitted);
             strays.iter().try_for_each(|&(_, row)| txn.delete(Heap::CATALOG, row))?;
             txn.commit()?;
@@ -57,7 +66,7 @@ impl Catalog {
             .chain(strays.iter().map(|(counter, _)| *counter))
             .chain(locked.filter(|id| id.0 < ID_LIMIT));
         Ok(Self {
-            last_id: AtomicU32::new(ids.max().map_or(0, |id| id.0)),
+            last_id: AtomicU32::new(ids.map(|id| id.0).fold(OBJECTS.0, u32::max)),
             image: Mutex::new(Arc::new(image)),
             version: AtomicU64::new(0),
             publishing: RwLock::new(()),
@@ -75,7 +84,7 @@ impl Catalog {
         if !storage
             .locks()
             .iter()
-            .any(|lock| lock.txn == txn && lock.table == Some(Heap::CATALOG.table))
+            .any(|lock| lock.txn == txn && lock.table == Some(OBJECTS))
         {
             return Ok(storage.finish_prepared(name, true)?);
         }
@@ -84,7 +93,8 @@ impl Catalog {
             // Whoever the commit unblocks finds the version changed, and waits here for the image.
             self.invalidate_plans();
             storage.finish_prepared(name, true)?;
-            absorb(image, read_records(&mut storage.transaction())?);
+            let (_, records) = read_records(&mut storage.transaction())?.ok_or_else(no_root)?;
+            absorb(image, records);
             Ok(())
         })
     }
@@ -125,7 +135,7 @@ impl Catalog {
     }
 
     /// The latest image. It is at least as new as any [`version`](Self::version) read before.
-    pub(super) fn image(&self) -> Arc<Image> {
+    pub fn image(&self) -> Arc<Image> {
         Arc::clone(&self.image.lock())
     }
 
@@ -138,7 +148,7 @@ impl Catalog {
 
 /// Makes `image` match `records`, keeping the statistics and counters of what it has already. Returns
 /// the positions that belong to no sequence: each one's counter and row.
-fn absorb(image: &mut Image, records: Vec<(RowId, Record)>) -> Vec<(ObjectId, RowId)> {
+fn absorb(image: &mut Image, records: Records) -> Vec<(ObjectId, RowId)> {
     let running: HashMap<_, _> =
         image.sequences().map(|s| (s.counter.id, Arc::clone(&s.counter))).collect();
     let mut unmatched: HashMap<_, _> =
@@ -146,7 +156,7 @@ fn absorb(image: &mut Image, records: Vec<(RowId, Record)>) -> Vec<(ObjectId, Ro
     let (mut changed, mut positions) = (Vec::new(), Vec::new());
     for (row, record) in records {
         match record {
-            Record::Initialized => {}
+            Record::Root(_) => {}
             Record::Position(counter, position) => positions.push((counter, position, row)),
             Record::Object(object) => {
                 let bytes = |object: &Object| stored::encode(&Record::Object(object.clone()));
@@ -181,25 +191,48 @@ fn absorb(image: &mut Image, records: Vec<(RowId, Record)>) -> Vec<(ObjectId, Ro
     strays
 }
 
-/// Reads a snapshot, so as not to wait for crashed transactions that are still being rolled back.
-fn read_records(txn: &mut Transaction) -> Result<Vec<(RowId, Record)>> {
+/// The heap of objects and the rows of both heaps, unless the database is new. It reads a snapshot, so
+/// as not to wait for crashed transactions that are still being rolled back.
+fn read_records(txn: &mut Transaction) -> Result<Option<(Heap, Records)>> {
     txn.begin(Isolation::Snapshot);
     txn.start_statement();
-    let (mut scan, mut rows) = (HeapScan::default(), RowBatch::default());
-    scan.open(Heap::CATALOG, Read::Snapshot);
-    while scan.next(txn, &mut rows)? {}
+    let mut records = read_heap(txn, Heap::CATALOG)?;
+    let heap = if records.is_empty() { None } else { Some(root(&records)?.1) };
+    if let Some(heap) = heap {
+        records.extend(read_heap(txn, heap)?);
+    }
     txn.commit()?;
+    Ok(heap.map(|heap| (heap, records)))
+}
+
+pub(super) fn read_heap(txn: &mut Transaction, heap: Heap) -> Result<Records> {
+    let (mut scan, mut rows) = (HeapScan::default(), RowBatch::default());
+    scan.open(heap, Read::Snapshot);
+    while scan.next(txn, &mut rows)? {}
     rows.iter().map(|(row, bytes)| Ok((row, stored::decode(bytes)?))).collect()
 }
 
-fn initialize(txn: &mut Transaction) -> Result<Vec<(RowId, Record)>> {
+/// The row that points to the heap of objects, and that heap.
+pub(super) fn root(records: &Records) -> Result<(RowId, Heap)> {
+    let found = records.iter().find_map(|(row, record)| match record {
+        Record::Root(id) => Some((*row, Heap { table: OBJECTS, id: *id })),
+        _ => None,
+    });
+    found.ok_or_else(no_root)
+}
+
+fn no_root() -> Error {
+    SqlState::DATA_CORRUPTED.error("the catalog has lost its root")
+}
+
+fn initialize(txn: &mut Transaction) -> Result<(Heap, Records)> {
     let comment = Some("standard public schema".into());
-    let schema = Schema { id: ObjectId(1), name: DEFAULT_SCHEMA.into(), comment };
+    let schema = Schema { id: ObjectId(OBJECTS.0 + 1), name: DEFAULT_SCHEMA.into(), comment };
+    let record = Record::Object(schema.into());
     txn.begin(Isolation::ReadCommitted);
-    let records = [Record::Initialized, Record::Object(schema.into())]
-        .into_iter()
-        .map(|record| Ok((txn.insert(Heap::CATALOG, &stored::encode(&record))?, record)))
-        .collect::<Result<_>>()?;
+    let heap = txn.create_heap(OBJECTS)?;
+    txn.insert(Heap::CATALOG, &stored::encode(&Record::Root(heap.id)))?;
+    let row = txn.insert(heap, &stored::encode(&record))?;
     txn.commit()?;
-    Ok(records)
+    Ok((heap, vec![(row, record)]))
 }

@@ -1,4 +1,8 @@
-//! The rows of the catalog heap. They are part of the file format.
+//! The rows of the catalog. They are part of the file format.
+//!
+//! Storage's own catalog heap, whose place is fixed, holds the positions of sequences and a pointer to
+//! a second heap, which holds the objects. So `VACUUM FULL` can copy that one too, and switch to the
+//! copy by changing one row.
 //!
 //! ```text
 //! | version: 1 | kind | the fields, in the order listed in this file |
@@ -23,11 +27,11 @@ use crate::types::{Clock, Modifier, TimeZone, Type, Value};
 
 const VERSION: u8 = 1;
 
-/// One row of the catalog heap.
+/// One row of either heap.
 #[derive(Debug)]
 pub(super) enum Record {
-    /// Says that the database has been given its first schema, which may since have been dropped.
-    Initialized,
+    /// Points to the heap that holds the objects.
+    Root(HeapId),
     Object(Object),
     /// Where the [`Counter`] with this id goes on after a restart.
     Position(ObjectId, Position),
@@ -37,7 +41,7 @@ pub(super) fn encode(record: &Record) -> Vec<u8> {
     let mut bytes = vec![VERSION];
     let out = &mut bytes;
     match record {
-        Record::Initialized => out.push(0),
+        Record::Root(heap) => tagged(0, heap, out),
         Record::Object(Object::Schema(schema)) => tagged(1, &**schema, out),
         Record::Object(Object::Table(table)) => tagged(2, &**table, out),
         Record::Object(Object::View(view)) => tagged(3, &**view, out),
@@ -63,7 +67,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Record> {
 fn read_record(mut bytes: &[u8]) -> Option<Record> {
     let input = &mut bytes;
     let record = match u8::read(input)? {
-        0 => Record::Initialized,
+        0 => Record::Root(Stored::read(input)?),
         1 => Record::Object(Schema::read(input)?.into()),
         2 => Record::Object(Table::read(input).filter(is_consistent)?.into()),
         3 => Record::Object(View::read(input)?.into()),

@@ -35,6 +35,9 @@ impl Editor<'_, '_> {
             let table = self.store.table(id)?;
             self.rewrite(&table, Table::clone(&table), None)?;
         }
+        if full && targets.is_empty() {
+            self.store.session.catalog.rewrite(self.store.txn)?;
+        }
         self.store.txn.start_statement();
         if analyze { self.analyze(targets) } else { Ok(()) }
     }

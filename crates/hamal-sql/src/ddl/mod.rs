@@ -82,6 +82,7 @@ pub fn run_standard(statement: &ast::Statement, store: &mut Store) -> Result<Com
 pub fn run_utility(statement: &Utility, store: &mut Store) -> Result<CommandTag> {
     match statement {
         Utility::Alter(alter) => edit(alter::tag(alter.kind), store, |editor| editor.alter(alter)),
+        Utility::CreateTable(create) => Editor::begin("CREATE TABLE", store)?.create_table(create),
         Utility::CreateSequence(create) => {
             edit("CREATE SEQUENCE", store, |editor| editor.create_sequence(create))
         }

@@ -4,12 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use hamal_storage::{Isolation, Storage};
+use hamal_storage::{Isolation, Storage, TableId};
 
 use super::settings::{self, Values};
 use super::{Session, SessionState};
 use crate::access::{Store, verify_table};
-use crate::catalog::{Catalog, Image, LocalCatalog, is_temporary};
+use crate::catalog::{CATALOG_TABLES, Catalog, Image, LocalCatalog, definition, is_temporary};
 use crate::error::{Result, SqlState};
 use crate::functions::Registry;
 
@@ -90,8 +90,9 @@ impl Engine {
             defaults: Arc::new(options.defaults),
             sessions: 0.into(),
         });
-        let image = Arc::clone(LocalCatalog::new(Arc::clone(&engine.catalog)).image());
-        if image.objects().filter_map(|object| object.schema()).any(is_temporary) {
+        let image = engine.catalog.image();
+        let has_leftovers = image.objects().filter_map(|object| object.schema()).any(is_temporary);
+        if has_leftovers && !engine.storage.options().inspect_only {
             Session::new(&engine).drop_schemas_where(is_temporary)?;
         }
         Ok(engine)
@@ -100,6 +101,14 @@ impl Engine {
     /// The storage layer.
     pub fn storage(&self) -> &Storage {
         &self.storage
+    }
+
+    /// What the log's table ids stand for: each table's name, with its schema unless that is the
+    /// default, and `(catalog)` for what DDL and sequences write.
+    pub fn table_names(&self) -> Vec<(TableId, String)> {
+        let image = self.catalog.image();
+        let tables = image.tables().map(|table| (table.heap.table, definition::shortest(&table.schema, &table.name)));
+        tables.chain(CATALOG_TABLES.map(|id| (id, "(catalog)".into()))).collect()
     }
 
     /// Changes the host program's functions, for all sessions.
@@ -155,7 +164,7 @@ impl Drop for Engine {
 
 /// The heaps and trees that only one of the catalog and storage has.
 fn unaccounted(image: &Image, physical: &hamal_storage::CheckReport) -> Vec<String> {
-    let heaps = image.tables().map(|table| (table.heap.id.0, &*table.name));
+    let heaps = image.heaps().map(|(heap, name)| (heap.id.0, name));
     let trees =
         image.tables().flat_map(|table| &table.indexes).map(|index| (index.tree.0, &*index.name));
     let compare = |kind: &str, known: Vec<(u32, &str)>, stored: Vec<u32>| -> Vec<String> {

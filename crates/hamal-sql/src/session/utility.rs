@@ -1,5 +1,7 @@
 //! Runs the statements that have no plan.
 
+use std::path::Path;
+
 use sqlparser::ast::{self, DiscardObject};
 
 use super::functions::SequenceMemory;
@@ -58,15 +60,15 @@ impl Session {
                 };
                 "CHECKPOINT".into()
             }
-            Statement::Utility(utility) => {
-                if matches!(utility, Utility::Vacuum { .. }) {
-                    self.check_outside_block("VACUUM")?;
-                }
-                self.run_statement(true, |store| with_room(|| ddl::run_utility(utility, store)))?
-            }
+            Statement::Utility(vacuum @ Utility::Vacuum { full, .. }) => self.vacuum(vacuum, *full)?,
+            Statement::Utility(utility) => self.run_ddl(utility)?,
             Statement::Standard(standard) => self.run_standard(standard)?,
             Statement::Copy(_) => return Err(Error::internal("COPY was not given its data")),
-            Statement::Backup(_) => return Err(Error::unsupported("BACKUP")),
+            Statement::Backup(directory) => {
+                self.check_files_allowed()?;
+                self.state.storage.backup(Path::new(directory), &mut |_, _| ())?;
+                "BACKUP".into()
+            }
             Statement::PrepareTransaction(name) => {
                 if self.block.is_none() {
                     self.warn("there is no transaction in progress");
@@ -86,6 +88,25 @@ impl Session {
             Statement::Explain(_) => return Err(Error::internal("EXPLAIN was not planned")),
         };
         Ok(tag.into())
+    }
+
+    fn run_ddl(&mut self, statement: &Utility) -> Result<CommandTag> {
+        self.run_statement(true, |store| with_room(|| ddl::run_utility(statement, store)))
+    }
+
+    /// A full vacuum makes its copy while the original stands, so the copy may land at the end of the
+    /// file. If it does, a second one lands where the original was.
+    fn vacuum(&mut self, statement: &Utility, full: bool) -> Result<CommandTag> {
+        self.check_outside_block("VACUUM")?;
+        let tag = self.run_ddl(statement)?;
+        if full {
+            let (used, pages) = self.state.storage.shrink()?;
+            if pages > used + used / 10 {
+                self.run_ddl(statement)?;
+                self.state.storage.shrink()?;
+            }
+        }
+        Ok(tag)
     }
 
     fn run_standard(&mut self, statement: &ast::Statement) -> Result<CommandTag> {

@@ -168,3 +168,28 @@ fn a_prepared_transaction_waits_with_its_ddl_through_a_restart() {
     assert_eq!(one::<i64>(&conn, "SELECT nextval('s')"), 2);
     assert_sound(&db);
 }
+
+#[test]
+fn a_full_vacuum_shrinks_the_data_file() {
+    let directory = tempfile::tempdir().unwrap();
+    let size = || std::fs::metadata(directory.path().join("data")).unwrap().len();
+    let db = Database::open(&directory).unwrap();
+    let (conn, other) = (db.connect().unwrap(), db.connect().unwrap());
+    conn.execute_batch(
+        "CREATE TABLE t (id serial PRIMARY KEY, filler text);
+         INSERT INTO t (filler) SELECT repeat('x', 500) FROM generate_series(1, 20000)",
+    )
+    .unwrap();
+    // This makes the catalog grow a page at the end of the file.
+    conn.execute(&format!("COMMENT ON TABLE t IS '{}'", "long ".repeat(5000)), []).unwrap();
+    conn.execute_batch("DELETE FROM t WHERE id % 50 > 0; CHECKPOINT FULL").unwrap();
+    let before = size();
+    conn.execute("VACUUM FULL", []).unwrap();
+    assert!(size() < before / 10, "{before} bytes became {}", size());
+
+    other.execute_batch("ALTER TABLE t ADD n int DEFAULT 1; INSERT INTO t DEFAULT VALUES").unwrap();
+    drop((conn, other, db));
+    let db = Database::open(&directory).unwrap();
+    assert_eq!(one::<i64>(&db.connect().unwrap(), "SELECT sum(n) + max(id) FROM t"), 401 + 20_001);
+    assert_sound(&db);
+}

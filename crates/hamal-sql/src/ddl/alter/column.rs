@@ -7,7 +7,7 @@ use sqlparser::ast::ColumnDef;
 use crate::access::expression;
 use crate::catalog::{Column, Identity, ObjectId, Table};
 use crate::ddl::Editor;
-use crate::ddl::columns::{ColumnSpec, Fill, append_column};
+use crate::ddl::columns::{ColumnSpec, Fill, append_column, check_identity_type};
 use crate::ddl::dependencies::Target;
 use crate::error::{Error, Result, SqlState};
 use crate::exec::Evaluator;
@@ -80,6 +80,9 @@ impl Editor<'_, '_> {
         };
         let unready = |what: &str| is(SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE, what);
         let (identity, generated) = (column.identity.is_some(), column.generated.is_some());
+        if matches!(change, ColumnChange::AddIdentity(..)) {
+            check_identity_type(column.ty)?;
+        }
         match change {
             ColumnChange::Type(ty, using) => {
                 self.change_type(&table, position, ty, using.as_deref())

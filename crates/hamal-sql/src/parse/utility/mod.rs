@@ -5,13 +5,14 @@
 
 mod alter;
 mod control;
+mod named_columns;
 mod sequence;
 mod words;
 
 pub use alter::{Alter, AlterAction, ColumnChange};
 pub use control::{Control, IsolationLevel, TransactionModes};
 pub use sequence::{CreateSequence, SequenceOption};
-use sqlparser::ast::ObjectName;
+use sqlparser::ast::{CreateTable, ObjectName};
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 use words::Words;
@@ -43,6 +44,8 @@ pub enum Utility {
     Reindex(Option<(ObjectKind, ObjectName)>),
     /// `COMMENT ON`.
     Comment(CommentTarget, Option<String>),
+    /// `CREATE TABLE AS` with names for the columns.
+    CreateTable(Box<CreateTable>),
     /// `CREATE SEQUENCE`.
     CreateSequence(CreateSequence),
     /// `ALTER` of a table, view, index, sequence or schema.
@@ -106,7 +109,10 @@ pub(super) fn parse(parser: &mut Parser<'_>) -> Parsed<Option<Utility>> {
         "analyze" | "analyse" | "vacuum" => maintenance(parser)?,
         "reindex" => reindex(parser)?,
         "comment" => return comment(parser),
-        "create" => return Ok(sequence::create(parser)?.map(Utility::CreateSequence)),
+        "create" => match sequence::create(parser)? {
+            Some(create) => Utility::CreateSequence(create),
+            None => return Ok(named_columns::create_table(parser)?.map(Utility::CreateTable)),
+        },
         "alter" => return Ok(alter::parse(parser)?.map(Utility::Alter)),
         _ => return Ok(control::parse(parser)?.map(Utility::Control)),
     }))
