@@ -34,7 +34,11 @@ impl Database {
     /// copy. `BACKUP TO 'directory'` does the same.
     ///
     /// `progress` is told of the bytes done and the bytes in all, now and then.
-    pub fn backup(&self, directory: impl AsRef<Path>, mut progress: impl FnMut(u64, u64)) -> Result<BackupReport> {
+    pub fn backup(
+        &self,
+        directory: impl AsRef<Path>,
+        mut progress: impl FnMut(u64, u64),
+    ) -> Result<BackupReport> {
         let report = self.storage().backup(directory.as_ref(), &mut progress)?;
         Ok(BackupReport { data_bytes: report.data_bytes, end_lsn: report.end_lsn.0 })
     }
@@ -88,9 +92,14 @@ impl Restore {
     /// a mirror nor an archive, so it cannot spoil those of the old one.
     ///
     /// A gap in the log, damage to it, or log of another database is an error that names the file.
-    pub fn run(&self, directory: impl AsRef<Path>, mut progress: impl FnMut(u64, u64)) -> Result<RestoreReport> {
+    pub fn run(
+        &self,
+        directory: impl AsRef<Path>,
+        mut progress: impl FnMut(u64, u64),
+    ) -> Result<RestoreReport> {
         let options = self.options.0.storage.clone();
-        let report = hamal_storage::restore(&self.request, directory.as_ref(), options, &mut progress)?;
+        let report =
+            hamal_storage::restore(&self.request, directory.as_ref(), options, &mut progress)?;
         Ok(RestoreReport {
             end_lsn: report.end_lsn.0,
             last_commit: report.last_commit.map(|(transaction, time)| (transaction.0, time)),
@@ -103,7 +112,12 @@ impl Restore {
     /// [`until`](Self::until) says.
     pub fn repair(&self, directory: impl AsRef<Path>) -> Result<Vec<u32>> {
         let RestoreRequest { backup, logs, .. } = &self.request;
-        let pages = hamal_storage::repair(directory.as_ref(), backup, logs, self.options.0.storage.clone())?;
+        let pages = hamal_storage::repair(
+            directory.as_ref(),
+            backup,
+            logs,
+            self.options.0.storage.clone(),
+        )?;
         Ok(pages.into_iter().map(|page| page.0).collect())
     }
 }

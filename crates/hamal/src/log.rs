@@ -96,9 +96,20 @@ impl Log {
             match (entry.kind, entry.txn, entry.table, entry.time) {
                 (_, Some(txn), Some(table), _) => _ = changed.entry(txn).or_default().insert(table),
                 ("commit", Some(txn), _, Some(time)) => {
-                    let mut tables: Vec<_> = changed.remove(&txn).into_iter().flatten().map(|id| self.name(id)).collect();
+                    let mut tables: Vec<_> = changed
+                        .remove(&txn)
+                        .into_iter()
+                        .flatten()
+                        .map(|id| self.name(id))
+                        .collect();
                     tables.dedup();
-                    return visit(Commit { transaction: txn.0, lsn: entry.lsn.0, time, tag: entry.label, tables });
+                    return visit(Commit {
+                        transaction: txn.0,
+                        lsn: entry.lsn.0,
+                        time,
+                        tag: entry.label,
+                        tables,
+                    });
                 }
                 ("end", Some(txn), ..) => _ = changed.remove(&txn),
                 _ => {}

@@ -21,7 +21,9 @@ pub struct Args {
 
 pub fn run(args: &Args, options: Options) -> Outcome {
     let database = options.create(false).open(&args.dir).map_err(|error| match error.state() {
-        SqlState::OBJECT_IN_USE => error.with_hint("Run BACKUP TO 'directory' in the program that has it open."),
+        SqlState::OBJECT_IN_USE => {
+            error.with_hint("Run BACKUP TO 'directory' in the program that has it open.")
+        }
         _ => error,
     })?;
     let report = database.backup(&args.dest, progress_bar())?;

@@ -47,6 +47,9 @@ pub fn run(args: &Args, options: Options) -> Outcome {
         count => format!("{count} problems"),
     };
     let (pages, tables, indexes, rows) = (report.pages, report.tables, report.indexes, report.rows);
-    let _ = writeln!(out, "{verdict}: checked {pages} pages, {tables} tables, {indexes} indexes, {rows} rows");
+    let _ = writeln!(
+        out,
+        "{verdict}: checked {pages} pages, {tables} tables, {indexes} indexes, {rows} rows"
+    );
     Ok(if report.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

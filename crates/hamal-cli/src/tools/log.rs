@@ -32,15 +32,28 @@ pub struct Args {
 pub fn run(args: &Args, options: &Options) -> Outcome {
     let log = Log::new(&args.dir, options);
     let is_wanted = |transaction| args.txn.is_none() || args.txn == transaction;
-    let mut lines = Lines { out: BufWriter::new(io::stdout().lock()), heading: None, failure: None };
+    let mut lines =
+        Lines { out: BufWriter::new(io::stdout().lock()), heading: None, failure: None };
     let read = if args.transactions {
         lines.heading = Some(commit_line(["txn", "lsn", "time", "tag", "tables"]));
-        log.commits(|commit| lines.print(is_wanted(Some(commit.transaction)).then(|| describe_commit(&commit))))
+        log.commits(|commit| {
+            lines.print(is_wanted(Some(commit.transaction)).then(|| describe_commit(&commit)))
+        })
     } else {
-        lines.heading = Some(record_line(["lsn", "txn", "prev_lsn", "kind", "page", "undo_next_lsn", "detail"]));
+        lines.heading = Some(record_line([
+            "lsn",
+            "txn",
+            "prev_lsn",
+            "kind",
+            "page",
+            "undo_next_lsn",
+            "detail",
+        ]));
         log.records(|record| {
-            let on_page = args.page.is_none_or(|page| record.changes.iter().any(|change| change.0 == page));
-            lines.print((on_page && is_wanted(record.transaction)).then(|| describe_record(&record)))
+            let on_page =
+                args.page.is_none_or(|page| record.changes.iter().any(|change| change.0 == page));
+            lines
+                .print((on_page && is_wanted(record.transaction)).then(|| describe_record(&record)))
         })
     };
     lines.failure.map_or_else(|| lines.out.flush(), Err)?;
@@ -72,7 +85,8 @@ fn commit_line([txn, lsn, time, tag, tables]: [&str; 5]) -> String {
 }
 
 fn describe_record(record: &LogRecord) -> String {
-    let number = |number: Option<u64>| number.map_or_else(|| "-".into(), |number| number.to_string());
+    let number =
+        |number: Option<u64>| number.map_or_else(|| "-".into(), |number| number.to_string());
     let mut pages: Vec<_> = record.changes.iter().map(|(page, _)| page.to_string()).collect();
     pages.dedup();
     let changes = record.changes.iter().map(|(page, change)| match pages.len() {
@@ -80,7 +94,14 @@ fn describe_record(record: &LogRecord) -> String {
         _ => format!("page {page}: {change}"),
     });
     let label = Some(&record.label).filter(|label| !label.is_empty()).cloned();
-    let details: Vec<_> = record.table.iter().cloned().chain(record.time.map(timestamp)).chain(label).chain(changes).collect();
+    let details: Vec<_> = record
+        .table
+        .iter()
+        .cloned()
+        .chain(record.time.map(timestamp))
+        .chain(label)
+        .chain(changes)
+        .collect();
     record_line([
         &record.lsn.to_string(),
         &number(record.transaction),
@@ -94,7 +115,13 @@ fn describe_record(record: &LogRecord) -> String {
 
 fn describe_commit(commit: &Commit) -> String {
     let (tag, tables) = (or_dash(&commit.tag), or_dash(&commit.tables.join(", ")));
-    commit_line([&commit.transaction.to_string(), &commit.lsn.to_string(), &timestamp(commit.time), &tag, &tables])
+    commit_line([
+        &commit.transaction.to_string(),
+        &commit.lsn.to_string(),
+        &timestamp(commit.time),
+        &tag,
+        &tables,
+    ])
 }
 
 fn or_dash(text: &str) -> String {

@@ -48,7 +48,8 @@ pub fn run(args: &Args, options: Options) -> Outcome {
         (.., Some(transaction)) => Until::BeforeTransaction(transaction),
         _ => Until::End,
     };
-    let source = args.archive.iter().chain(&args.log).fold(Restore::from_backup(&args.backup), Restore::log);
+    let source =
+        args.archive.iter().chain(&args.log).fold(Restore::from_backup(&args.backup), Restore::log);
     let report = source.until(until).options(options).run(&args.dest, progress_bar())?;
 
     let mut out = io::stdout().lock();

@@ -11,9 +11,13 @@ use crate::{finish, hamal, output};
 #[test]
 fn no_commit_is_lost_with_the_data_file() {
     let temp = tempfile::tempdir().unwrap();
-    let [dir, archive, backup, dest] =
-        ["bank", "archive", "backup", "restored"].map(|name| temp.path().join(name).to_str().unwrap().to_owned());
-    let options = Database::options().set("archive_dir", &archive).unwrap().set("max_log_size", "1MB").unwrap();
+    let [dir, archive, backup, dest] = ["bank", "archive", "backup", "restored"]
+        .map(|name| temp.path().join(name).to_str().unwrap().to_owned());
+    let options = Database::options()
+        .set("archive_dir", &archive)
+        .unwrap()
+        .set("max_log_size", "1MB")
+        .unwrap();
     let db = options.open(&dir).unwrap();
     let conn = db.connect().unwrap();
     conn.execute_batch(
@@ -27,8 +31,14 @@ fn no_commit_is_lost_with_the_data_file() {
         let mut conn = db.connect().unwrap();
         for from in (start..).step_by(7).take_while(|_| !over.load(Ordering::Relaxed)) {
             conn.transact(|tx| {
-                tx.execute("UPDATE account SET balance = balance - 5 WHERE id = $1", params![from % 100])?;
-                tx.execute("UPDATE account SET balance = balance + 5 WHERE id = $1", params![from % 97])?;
+                tx.execute(
+                    "UPDATE account SET balance = balance - 5 WHERE id = $1",
+                    params![from % 100],
+                )?;
+                tx.execute(
+                    "UPDATE account SET balance = balance + 5 WHERE id = $1",
+                    params![from % 97],
+                )?;
                 tx.execute("INSERT INTO receipt VALUES (repeat('x', 2000))", params![])
             })
             .unwrap();
@@ -39,7 +49,9 @@ fn no_commit_is_lost_with_the_data_file() {
         let writers = [0, 1].map(|start| scope.spawn(move || transfer(start)));
         let let_run = |more: u64| {
             let target = commits.load(Ordering::Relaxed) + more;
-            while commits.load(Ordering::Relaxed) < target && !writers.iter().any(|writer| writer.is_finished()) {
+            while commits.load(Ordering::Relaxed) < target
+                && !writers.iter().any(|writer| writer.is_finished())
+            {
                 thread::yield_now();
             }
         };
@@ -55,10 +67,15 @@ fn no_commit_is_lost_with_the_data_file() {
     let with_gap = finish(&mut hamal(&["restore", &backup, &dest, "--log", &dir]), "");
     assert_eq!(with_gap.status, Some(1), "the archive is needed: {with_gap:?}");
     output(&["restore", &backup, &dest, "--archive", &archive, "--log", &dir], "");
-    let totals = output(&[&dest, "-At"], "SELECT sum(balance), (SELECT count(*) FROM receipt) FROM account");
+    let totals =
+        output(&[&dest, "-At"], "SELECT sum(balance), (SELECT count(*) FROM receipt) FROM account");
     assert_eq!(totals, format!("100000|{}\n", commits.into_inner()));
     output(&["check", &dest], "");
-    assert_eq!(finish(&mut hamal(&["restore", &backup, &dest]), "").status, Some(1), "it is not overwritten");
+    assert_eq!(
+        finish(&mut hamal(&["restore", &backup, &dest]), "").status,
+        Some(1),
+        "it is not overwritten"
+    );
 }
 
 #[test]
@@ -66,15 +83,27 @@ fn a_restore_stops_by_transaction_lsn_or_time() {
     let temp = tempfile::tempdir().unwrap();
     let path = |name: &str| temp.path().join(name).to_str().unwrap().to_owned();
     let (dir, backup) = (path("shop"), path("backup"));
-    output(&[&dir], "CREATE TABLE t (n int); INSERT INTO t VALUES (1)");
+    let archive = path("archive");
+    output(
+        &[&dir, "--set", &format!("archive_dir={archive}")],
+        "CREATE TABLE t (n int); INSERT INTO t VALUES (1)",
+    );
     output(&["backup", &dir, &backup], "");
     output(&[&dir], "INSERT INTO t VALUES (2); DELETE FROM t; INSERT INTO t VALUES (4)");
 
     let commits = output(&["log", &dir, "--transactions"], "");
-    let commits: Vec<Vec<_>> = commits.lines().map(|line| line.split_whitespace().collect()).collect();
+    let commits: Vec<Vec<_>> =
+        commits.lines().map(|line| line.split_whitespace().collect()).collect();
     let [.., good, bad, _] = &commits[..] else { panic!("{commits:?}") };
-    for (flag, point) in [("--before-txn", bad[0]), ("--until-lsn", good[1]), ("--until-time", &good[2..4].join(" "))] {
-        output(&["restore", &backup, &path(flag), "--log", &dir, flag, point], "");
+    for (flag, point) in [
+        ("--before-txn", bad[0]),
+        ("--until-lsn", good[1]),
+        ("--until-time", &good[2..4].join(" ")),
+    ] {
+        output(
+            &["restore", &backup, &path(flag), "--archive", &archive, "--log", &dir, flag, point],
+            "",
+        );
         assert_eq!(output(&[&path(flag), "-At"], "SELECT sum(n) FROM t"), "3\n", "{flag}");
     }
 }
@@ -85,8 +114,10 @@ fn a_restore_stops_by_transaction_lsn_or_time() {
 #[test]
 fn the_guide_works_as_written() {
     let guide = include_str!("../../../../docs/backup.md");
-    let script: String = guide.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
-    let (temp, binary) = (tempfile::tempdir().unwrap(), std::path::Path::new(env!("CARGO_BIN_EXE_hamal")));
+    let script: String =
+        guide.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
+    let (temp, binary) =
+        (tempfile::tempdir().unwrap(), std::path::Path::new(env!("CARGO_BIN_EXE_hamal")));
     let mut shell = std::process::Command::new("sh");
     let path = format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap());
     let finished = finish(shell.args(["-ec", &script]).current_dir(&temp).env("PATH", path), "");

@@ -14,7 +14,11 @@ pub fn qualified(schema: &str, name: &str) -> String {
 
 /// As [`qualified`], without the schema if that is the default one.
 pub fn shortest(schema: &str, name: &str) -> String {
-    if schema == DEFAULT_SCHEMA { quote_identifier(name).into_owned() } else { qualified(schema, name) }
+    if schema == DEFAULT_SCHEMA {
+        quote_identifier(name).into_owned()
+    } else {
+        qualified(schema, name)
+    }
 }
 
 /// The column or the expression of a part of a key.

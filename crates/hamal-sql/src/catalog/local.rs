@@ -149,8 +149,7 @@ impl LocalCatalog {
         }
         let changes = std::mem::take(&mut self.changes);
         let publishing = self.shared.publishing.write();
-        let replay =
-            |image: &mut Image| changes.iter().for_each(|change| change.apply_to(image));
+        let replay = |image: &mut Image| changes.iter().for_each(|change| change.apply_to(image));
         let outcome = txn.commit_then(|| self.shared.change(replay));
         drop(publishing);
         self.rebuild();

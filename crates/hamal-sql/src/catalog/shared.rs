@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-use hamal_storage::{Heap, HeapScan, Isolation, Read, RowBatch, RowId, Storage, TableId, Transaction};
+use hamal_storage::{
+    Heap, HeapScan, Isolation, Read, RowBatch, RowId, Storage, TableId, Transaction,
+};
 use hashbrown::HashMap;
 use parking_lot::{Mutex, RwLock};
 
@@ -81,11 +83,7 @@ impl Catalog {
             .into_iter()
             .find(|prepared| prepared.name == name)
             .map(|prepared| prepared.txn);
-        if !storage
-            .locks()
-            .iter()
-            .any(|lock| lock.txn == txn && lock.table == Some(OBJECTS))
-        {
+        if !storage.locks().iter().any(|lock| lock.txn == txn && lock.table == Some(OBJECTS)) {
             return Ok(storage.finish_prepared(name, true)?);
         }
         let _publishing = self.publishing.write();

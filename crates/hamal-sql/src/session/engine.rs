@@ -107,7 +107,9 @@ impl Engine {
     /// default, and `(catalog)` for what DDL and sequences write.
     pub fn table_names(&self) -> Vec<(TableId, String)> {
         let image = self.catalog.image();
-        let tables = image.tables().map(|table| (table.heap.table, definition::shortest(&table.schema, &table.name)));
+        let tables = image
+            .tables()
+            .map(|table| (table.heap.table, definition::shortest(&table.schema, &table.name)));
         tables.chain(CATALOG_TABLES.map(|id| (id, "(catalog)".into()))).collect()
     }
 

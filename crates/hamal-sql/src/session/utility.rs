@@ -60,7 +60,9 @@ impl Session {
                 };
                 "CHECKPOINT".into()
             }
-            Statement::Utility(vacuum @ Utility::Vacuum { full, .. }) => self.vacuum(vacuum, *full)?,
+            Statement::Utility(vacuum @ Utility::Vacuum { full, .. }) => {
+                self.vacuum(vacuum, *full)?
+            }
             Statement::Utility(utility) => self.run_ddl(utility)?,
             Statement::Standard(standard) => self.run_standard(standard)?,
             Statement::Copy(_) => return Err(Error::internal("COPY was not given its data")),

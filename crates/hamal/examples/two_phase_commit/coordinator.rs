@@ -44,7 +44,8 @@ pub fn recover(first: &Database, second: &Database) -> Result<()> {
         first.execute(&format!("ROLLBACK PREPARED {}", quote_literal(&name)), params![])?;
     }
     for name in in_doubt(&second)? {
-        let decided = first.prepare("SELECT FROM decision WHERE name = $1")?.exists(params![name])?;
+        let decided =
+            first.prepare("SELECT FROM decision WHERE name = $1")?.exists(params![name])?;
         let outcome = if decided { "COMMIT" } else { "ROLLBACK" };
         second.execute(&format!("{outcome} PREPARED {}", quote_literal(&name)), params![])?;
     }
@@ -53,7 +54,9 @@ pub fn recover(first: &Database, second: &Database) -> Result<()> {
 
 /// The balance of a database's account.
 pub fn balance(database: &Database) -> Result<i64> {
-    database.connect()?.query_row("SELECT balance FROM account WHERE id = 1", params![], |row| row.get(0))
+    database
+        .connect()?
+        .query_row("SELECT balance FROM account WHERE id = 1", params![], |row| row.get(0))
 }
 
 fn in_doubt(conn: &Connection) -> Result<Vec<String>> {

@@ -24,6 +24,13 @@ fn head(parser: &mut Parser<'_>) -> Parsed<CreateTableBuilder> {
     let name = parser.parse_object_name(false)?;
     let names = parser.parse_parenthesized_column_list(IsOptional::Mandatory, false)?;
     parser.require("as")?;
-    let columns = names.into_iter().map(|name| ColumnDef { name, data_type: DataType::Unspecified, options: Vec::new() });
-    Ok(CreateTableBuilder::new(name).temporary(temporary).if_not_exists(if_not_exists).columns(columns.collect()))
+    let columns = names.into_iter().map(|name| ColumnDef {
+        name,
+        data_type: DataType::Unspecified,
+        options: Vec::new(),
+    });
+    Ok(CreateTableBuilder::new(name)
+        .temporary(temporary)
+        .if_not_exists(if_not_exists)
+        .columns(columns.collect()))
 }
