@@ -3,11 +3,13 @@
 //! Both steps stream, so a statement can run as soon as its semicolon has arrived, and a script of
 //! any size needs memory only for its longest statement.
 
+mod data;
 mod decode;
 mod split;
 
 use std::io::{self, Read};
 
+pub use data::{Feed, read_data};
 pub use decode::Decoder;
 pub use split::{Item, Kind, Splitter};
 
@@ -50,6 +52,12 @@ impl Script {
     /// The line that reading has reached.
     pub fn line(&self) -> u64 {
         self.splitter.last_line()
+    }
+}
+
+impl Feed for Script {
+    fn splitter(&mut self) -> &mut Splitter {
+        &mut self.splitter
     }
 
     fn read_more(&mut self) -> io::Result<bool> {

@@ -124,6 +124,22 @@ impl Splitter {
         }
     }
 
+    /// Takes text as it is, through the next line end if one has arrived.
+    pub fn take_raw(&mut self) -> Option<&str> {
+        let (start, rest) = (self.position, &self.input[self.position..self.limit]);
+        let end = rest.find('\n');
+        self.position += end.map_or(rest.len(), |end| end + 1);
+        self.lines_done += u64::from(end.is_some());
+        Some(&self.input[start..self.position]).filter(|text| !text.is_empty())
+    }
+
+    /// Puts back text that was taken raw.
+    pub fn put_back(&mut self, text: &str) {
+        self.input.insert_str(self.position, text);
+        self.limit += text.len();
+        self.lines_done -= count_lines(text);
+    }
+
     fn step(&mut self) -> Option<Item> {
         let rest = &self.input[self.position..self.limit];
         let (length, closed) = match &mut self.state {
@@ -215,8 +231,7 @@ impl Splitter {
         Item { kind: Kind::Command, text, line: self.lines_done + 1 }
     }
 
-    /// Ends the statement under way, if any, without its semicolon.
-    pub fn end_statement(&mut self) -> Option<Item> {
+    fn end_statement(&mut self) -> Option<Item> {
         self.parentheses = 0;
         let text = std::mem::take(&mut self.statement);
         (!text.is_empty()).then_some(Item { kind: Kind::Sql, text, line: self.statement_line })

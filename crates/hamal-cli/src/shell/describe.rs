@@ -145,7 +145,9 @@ impl Shell<'_> {
 
     /// `.schema`.
     pub(super) fn print_schema(&mut self, pattern: Option<&str>) -> Result {
-        for relation in self.find_as_sqlite(pattern)? {
+        let mut relations = self.find_as_sqlite(pattern)?;
+        relations.sort_by_key(|relation| relation.kind == "view");
+        for relation in relations {
             let statements = match relation.kind.as_str() {
                 "view" => {
                     let query = relation.view_definition(self.connection)?;

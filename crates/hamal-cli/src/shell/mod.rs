@@ -3,6 +3,7 @@
 
 mod args;
 mod commands;
+mod copy;
 mod describe;
 mod output;
 mod progress;
@@ -30,7 +31,7 @@ use self::progress::Progress;
 use self::report::Place;
 use crate::Outcome;
 use crate::print::{self, Cell, Class, Heading, Style, Table};
-use crate::script::{Item, Kind, Script};
+use crate::script::{Feed, Item, Kind, Script};
 
 /// Scripts that include each other more deeply than this are taken to do so in a circle.
 const MAX_INCLUDE_DEPTH: usize = 64;
@@ -162,7 +163,8 @@ impl<'a> Shell<'a> {
     fn run_script(&mut self, mut script: Script, file: Option<&str>) -> Result {
         while !self.interrupted.load(Ordering::Relaxed) {
             match script.next_item() {
-                Ok(Some(item)) => self.run_item(&item, file)?,
+                // The data of a COPY in `-c` is standard input.
+                Ok(Some(item)) => self.run_item(&item, file, file.map(|_| &mut script as _))?,
                 Ok(None) => return Ok(()),
                 Err(error) => {
                     let place = Place { file, line: script.line(), statement: "" };
@@ -173,16 +175,20 @@ impl<'a> Shell<'a> {
         Err(Failure::Stopped)
     }
 
-    fn run_item(&mut self, item: &Item, file: Option<&str>) -> Result {
+    fn run_item(&mut self, item: &Item, file: Option<&str>, feed: Option<&mut dyn Feed>) -> Result {
+        let is_copy_command =
+            item.text.strip_prefix('\\').is_some_and(copy::is_copy) && self.restriction.is_none();
         let start = Instant::now();
         let outcome = match item.kind {
+            Kind::Sql if copy::is_copy(&item.text) => self.run_copy(&item.text, feed),
             Kind::Sql => self.run_statement(&item.text),
+            Kind::Command if is_copy_command => self.run_copy_command(&item.text, feed),
             Kind::Command => self.run_command(&item.text),
         };
         let elapsed = start.elapsed();
         self.output.flush()?;
         let outcome = self.settle(outcome, Place { file, line: item.line, statement: &item.text });
-        if self.timing && item.kind == Kind::Sql {
+        if self.timing && (item.kind == Kind::Sql || is_copy_command) {
             self.say(&format!("Time: {:.3} ms", elapsed.as_secs_f64() * 1000.0))?;
         }
         outcome
@@ -210,7 +216,10 @@ impl<'a> Shell<'a> {
     }
 
     fn run_statement(&mut self, sql: &str) -> Result {
-        let mut rows = self.connection.query(sql, ())?;
+        self.print_result(self.connection.query(sql, ())?)
+    }
+
+    fn print_result(&mut self, mut rows: Rows) -> Result {
         if rows.returns_rows() {
             self.print_rows(Table::default(), &mut rows)?;
         } else {

@@ -82,6 +82,7 @@ pub fn error(error: &Error, place: Place) {
     }
     field("DETAIL", error.detail());
     field("HINT", error.hint());
+    field("CONTEXT", error.context());
     field("SQLSTATE", Some(error.code()));
 }
 

@@ -13,7 +13,7 @@ pub fn split(mut text: &str) -> Result<Vec<String>, String> {
 }
 
 /// The first word of `text`, and what follows it.
-pub fn first(text: &str) -> Result<(String, &str), String> {
+fn first(text: &str) -> Result<(String, &str), String> {
     let text = text.trim_start();
     let (mut word, mut quote) = (String::new(), None);
     let mut chars = text.char_indices().peekable();
@@ -38,6 +38,26 @@ pub fn first(text: &str) -> Result<(String, &str), String> {
         }
     }
     if quote.is_some() { Err("unterminated quoted string".into()) } else { Ok((word, "")) }
+}
+
+/// The file name that `text` starts with in a `\copy`, and where it ends. As in SQL, and for the sake
+/// of Windows paths, a backslash means nothing.
+pub fn file_name(text: &str) -> Option<(String, usize)> {
+    let start = text.len() - text.trim_start().len();
+    let Some(quote) = text[start..].chars().next().filter(|&c| c == '\'' || c == '"') else {
+        let name =
+            text[start..].split(|c: char| c.is_whitespace() || c == ';' || c == '(').next()?;
+        return (!name.is_empty()).then(|| (name.to_owned(), start + name.len()));
+    };
+    let (mut name, mut chars) =
+        (String::new(), text.char_indices().skip_while(|&(at, _)| at <= start).peekable());
+    while let Some((at, c)) = chars.next() {
+        if c == quote && chars.next_if(|&(_, next)| next == quote).is_none() {
+            return Some((name, at + 1));
+        }
+        name.push(c);
+    }
+    None
 }
 
 #[cfg(test)]

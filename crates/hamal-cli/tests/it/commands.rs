@@ -48,9 +48,9 @@ fn a_table_is_described_as_psql_does() {
 }
 
 #[test]
-fn the_schema_that_is_shown_can_be_run() {
-    let shown = with_schema(&["-q"], ".schema");
-    assert_eq!(output(&["-q"], format!("{shown}.schema")), shown);
+fn the_schema_is_shown_as_statements_that_run() {
+    let shown = with_schema(&["-q"], ".schema artist\n.schema al%\n.schema \"Recent\"");
+    assert_eq!(output(&["-q"], format!("{shown}.schema")), with_schema(&["-q"], ".schema"));
 }
 
 #[test]

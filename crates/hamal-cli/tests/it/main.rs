@@ -2,6 +2,7 @@
 
 mod backups;
 mod commands;
+mod copy;
 mod formats;
 mod inspection;
 mod scripts;

@@ -169,3 +169,13 @@ fn one_line_says_what_was_recovered_after_a_crash() {
     terminal.leave();
     assert!(!Terminal::start(home.path(), &["db"], false).expect("hamal=> ").contains("Recovered"));
 }
+
+#[test]
+fn the_data_of_a_copy_can_be_typed() {
+    let home = tempfile::tempdir().unwrap();
+    let mut terminal = Terminal::open(home.path(), &[]);
+    terminal.run("CREATE TABLE t (n int);");
+    terminal.enter("COPY t FROM STDIN;", ">> ");
+    terminal.enter("7", ">> ");
+    assert!(terminal.run("\\.").contains("COPY 1"));
+}

@@ -4,7 +4,7 @@ use super::{DECIMAL_NAN, SlotFormat, corrupt_row, fixed_offsets, varint};
 use crate::catalog::Table;
 use crate::error::Result;
 use crate::types::{Interval, Numeric, Value};
-use crate::vector::{Batch, Vector};
+use crate::vector::{Batch, Fixed, Vector};
 
 /// Reads the rows of one table.
 pub struct RowDecoder {
@@ -21,6 +21,10 @@ struct Field {
     /// come before it.
     place: usize,
     missing: Value,
+    /// The first byte of a row that has all the table's slots, if it takes only one to count them.
+    full_count: Option<u8>,
+    /// In such a row: where the slot is, or if its width varies where the first such slot is.
+    full_offset: usize,
 }
 
 /// What a row holds in one slot.
@@ -41,7 +45,12 @@ impl RowDecoder {
                 Some(_) => offsets[slot],
                 None => table.slots[..slot].iter().filter(|other| other.width().is_none()).count(),
             };
-            Field { slot, format, place, missing: column.missing.clone() }
+            let count = table.slots.len();
+            let full_count = u8::try_from(count).ok().filter(|&count| count < 0x80);
+            let full_offset = 1
+                + count.div_ceil(8)
+                + offsets[if format.width().is_some() { slot } else { count }];
+            Field { slot, format, place, missing: column.missing.clone(), full_count, full_offset }
         });
         Self { fields: fields.collect(), offsets }
     }
@@ -63,32 +72,28 @@ impl RowDecoder {
     pub fn decode_column<'r>(
         &self,
         position: usize,
-        rows: impl Iterator<Item = &'r [u8]>,
+        rows: impl Iterator<Item = &'r [u8]> + Clone,
         out: &mut Vector,
     ) -> Result<()> {
         let field = &self.fields[position];
         match field.format {
             SlotFormat::Vacant => Err(corrupt_row()),
-            SlotFormat::Bool => field.read_fixed(rows, out, |out, [byte]| out.push_bool(byte != 0)),
-            SlotFormat::Int16 => field
-                .read_fixed(rows, out, |out, bytes| out.push_int(i16::from_le_bytes(bytes).into())),
-            SlotFormat::Int32 => field
-                .read_fixed(rows, out, |out, bytes| out.push_int(i32::from_le_bytes(bytes).into())),
-            SlotFormat::Int64 => {
-                field.read_fixed(rows, out, |out, bytes| out.push_int(i64::from_le_bytes(bytes)))
+            SlotFormat::Bool => field.read_values(rows, out, |[byte]| byte != 0),
+            SlotFormat::Int16 => {
+                field.read_values(rows, out, |bytes| i64::from(i16::from_le_bytes(bytes)))
             }
-            SlotFormat::Float32 => field.read_fixed(rows, out, |out, bytes| {
-                out.push_float(f32::from_le_bytes(bytes).into())
-            }),
-            SlotFormat::Float64 => {
-                field.read_fixed(rows, out, |out, bytes| out.push_float(f64::from_le_bytes(bytes)))
+            SlotFormat::Int32 => {
+                field.read_values(rows, out, |bytes| i64::from(i32::from_le_bytes(bytes)))
             }
+            SlotFormat::Int64 => field.read_values(rows, out, i64::from_le_bytes),
+            SlotFormat::Float32 => {
+                field.read_values(rows, out, |bytes| f64::from(f32::from_le_bytes(bytes)))
+            }
+            SlotFormat::Float64 => field.read_values(rows, out, f64::from_le_bytes),
             SlotFormat::Decimal(scale) => {
-                field.read_fixed(rows, out, |out, bytes| out.push_numeric(decimal(bytes, scale)))
+                field.read_values(rows, out, |bytes| decimal(bytes, scale))
             }
-            SlotFormat::Interval => {
-                field.read_fixed(rows, out, |out, bytes| out.push_interval(interval(bytes)))
-            }
+            SlotFormat::Interval => field.read_values(rows, out, interval),
             SlotFormat::Uuid => {
                 field.read_fixed(rows, out, |out, bytes: [u8; 16]| out.push_bytes(&bytes))
             }
@@ -108,6 +113,37 @@ impl RowDecoder {
 }
 
 impl Field {
+    /// The bytes from [`full_offset`](Self::full_offset) on, if the row has all the table's slots and
+    /// this one is not null. Nearly all rows are like that, and need no parsing.
+    #[inline]
+    fn in_full_row<'r>(&self, row: &'r [u8]) -> Option<&'r [u8]> {
+        let (header, rest) = row.split_at_checked(self.full_offset)?;
+        let is_null = header.get(1 + self.slot / 8)? & (1 << (self.slot % 8)) != 0;
+        (header.first().copied() == self.full_count && !is_null).then_some(rest)
+    }
+
+    /// Reads a slot whose values a vector holds in a plain array: all rows in one tight loop, and
+    /// again with care if any was not [full](Self::in_full_row).
+    #[inline]
+    fn read_values<'r, T: Fixed, const N: usize>(
+        &self,
+        rows: impl Iterator<Item = &'r [u8]> + Clone,
+        out: &mut Vector,
+        convert: impl Fn([u8; N]) -> T,
+    ) -> Result<()> {
+        let (start, mut all_full) = (out.len(), true);
+        out.values_mut().extend(rows.clone().map(|row| {
+            let bytes = self.in_full_row(row).and_then(<[u8]>::first_chunk);
+            all_full &= bytes.is_some();
+            convert(bytes.copied().unwrap_or([0; N]))
+        }));
+        if all_full {
+            return Ok(());
+        }
+        out.truncate(start);
+        self.read_fixed(rows, out, |out, bytes| out.values_mut().push(convert(bytes)))
+    }
+
     #[inline]
     fn read<'r, T>(
         &self,
@@ -140,13 +176,16 @@ impl Field {
 
     #[inline]
     fn varying<'r>(&self, row: &'r [u8], offsets: &[usize]) -> Option<Cell<&'r [u8]>> {
-        self.cell(row, |count, slots| {
-            let mut rest = slots.get(*offsets.get(count)?..)?;
+        let pick = |mut rest: &'r [u8]| {
             for _ in 0..self.place {
                 rest = varint::read_counted(rest)?.1;
             }
             Some(varint::read_counted(rest)?.0)
-        })
+        };
+        match self.in_full_row(row) {
+            Some(rest) => pick(rest).map(Cell::Present),
+            None => self.cell(row, |count, slots| pick(slots.get(*offsets.get(count)?..)?)),
+        }
     }
 
     /// Reads the row's header, and if the slot has a value, has `find` pick it out, given the number

@@ -63,6 +63,15 @@ impl HeapScan {
         actor.unless_too_old(access, found)
     }
 
+    /// Hands the pages that are left to a scan that threads can share, which ends this one. `None`
+    /// while it stands in the middle of a page.
+    pub fn share_rest(&mut self, txn: &mut Transaction) -> Result<Option<SharedScan>> {
+        if self.slot != 0 {
+            return Ok(None);
+        }
+        txn.share_scan(self).map(Some)
+    }
+
     fn advance(
         &mut self,
         pool: &BufferPool,
@@ -111,17 +120,17 @@ impl SharedScan {
     pub(crate) fn new(
         storage: Storage,
         mut actor: Actor<'_>,
-        heap: Heap,
-        read: Read,
+        scan: &mut HeapScan,
     ) -> Result<SharedScan> {
-        let access = actor.prepare_heap_scan(heap, read)?;
+        let heap = scan.heap;
+        let access = actor.prepare_heap_scan(heap, scan.read)?;
         let snapshot = (access == Access::Snapshot).then(|| actor.work.snapshot.clone());
         if snapshot.is_none() {
             // Without a snapshot, only its id tells the statement's own later changes from others'.
             actor.ensure_registered()?;
         }
-        let mut pages = Vec::new();
-        let mut next = Some(heap.root());
+        let mut pages: Vec<PageId> = scan.pages.drain(..).rev().collect();
+        let mut next = scan.next_directory.take();
         while let Some(directory) = next {
             next = list_pages(&actor.engine.pool, heap, directory, &mut pages)?;
         }

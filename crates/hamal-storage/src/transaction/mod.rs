@@ -17,7 +17,8 @@ pub use snapshot::{Access, Pin, Snapshot, Suspended, View};
 pub use work::{Actor, Work};
 
 use crate::{
-    Heap, Index, IndexBuilder, LockMode, Result, RowId, SharedScan, Storage, TableId, TxnId,
+    Heap, HeapScan, Index, IndexBuilder, LockMode, Result, RowId, SharedScan, Storage, TableId,
+    TxnId,
 };
 
 /// What a transaction's reads see.
@@ -265,9 +266,8 @@ impl Transaction {
         self.storage.engine().heap_pages(heap)
     }
 
-    /// Starts a scan of a heap that several threads can share, for as long as the statement runs.
-    pub fn share_scan(&mut self, heap: Heap, read: Read) -> Result<SharedScan> {
-        SharedScan::new(self.storage.clone(), self.actor(), heap, read)
+    pub(crate) fn share_scan(&mut self, scan: &mut HeapScan) -> Result<SharedScan> {
+        SharedScan::new(self.storage.clone(), self.actor(), scan)
     }
 
     /// Adds a row. Change a row first, then its keys.

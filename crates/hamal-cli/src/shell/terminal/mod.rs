@@ -16,7 +16,7 @@ use rustyline::{ColorMode, CompletionType, Config, Editor};
 
 use super::output::wants_color;
 use super::{Failure, Result, Shell};
-use crate::script::Splitter;
+use crate::script::{Feed, Splitter};
 
 const HISTORY_ENTRIES: usize = 5000;
 
@@ -50,33 +50,33 @@ pub fn converse(shell: &mut Shell, directory: Option<&Path>) -> Result {
         });
         shell.say(&format!("Hamal {}, {place}. Type \\? for help.", env!("CARGO_PKG_VERSION")))?;
     }
-    let mut splitter = Splitter::new();
     loop {
-        let line = match prompt.read(splitter.awaiting()) {
-            Ok(line) => line,
-            Err(ReadlineError::Interrupted) => {
-                splitter = Splitter::new();
-                continue;
-            }
+        match prompt.read_statement_line() {
+            Ok(()) => run_ready(shell, &mut prompt)?,
+            Err(ReadlineError::Interrupted) => prompt.splitter = Splitter::new(),
             Err(ReadlineError::Eof) => return Ok(()),
-            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => continue,
+            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {}
             Err(error) => return Err(io::Error::other(error).into()),
-        };
-        shell.interrupted.store(false, Ordering::Relaxed);
-        splitter.push(if splitter.awaiting().is_none() { translate(&line) } else { &line });
-        splitter.push("\n");
-        let items: Vec<_> = std::iter::from_fn(|| splitter.next_item()).collect();
-        if splitter.awaiting().is_none() {
-            prompt.remember();
-        }
-        for item in items {
-            match shell.run_item(&item, None) {
-                _ if shell.interrupted.load(Ordering::Relaxed) => break,
-                Ok(()) | Err(Failure::Stopped) => {}
-                Err(failure) => return Err(failure),
-            }
         }
     }
+}
+
+/// Runs the statements that the last line has completed. Ctrl-C drops those that have not started.
+fn run_ready(shell: &mut Shell, prompt: &mut Prompt) -> Result {
+    shell.interrupted.store(false, Ordering::Relaxed);
+    while let Some(item) = prompt.splitter.next_item() {
+        match shell.run_item(&item, None, Some(prompt)) {
+            Ok(()) | Err(Failure::Stopped) => {}
+            Err(failure) => return Err(failure),
+        }
+        if shell.interrupted.load(Ordering::Relaxed) {
+            prompt.splitter = Splitter::new();
+        }
+    }
+    if prompt.splitter.awaiting().is_none() {
+        prompt.remember();
+    }
+    Ok(())
 }
 
 /// The words that people try first.
@@ -94,6 +94,7 @@ struct Prompt<'a> {
     history_file: Option<PathBuf>,
     /// The lines typed since the last entry in the history.
     entry: String,
+    splitter: Splitter,
 }
 
 impl<'a> Prompt<'a> {
@@ -117,11 +118,17 @@ impl<'a> Prompt<'a> {
             // The shell works without a history, as it must on its first run.
             let _ = editor.load_history(file);
         }
-        Ok(Self { connection, editor, history_file, entry: String::new() })
+        Ok(Self {
+            connection,
+            editor,
+            history_file,
+            entry: String::new(),
+            splitter: Splitter::new(),
+        })
     }
 
-    /// Reads a line of a statement that is `awaiting` something, or the first line of a new one.
-    fn read(&mut self, awaiting: Option<char>) -> rustyline::Result<String> {
+    fn read_statement_line(&mut self) -> rustyline::Result<()> {
+        let awaiting = self.splitter.awaiting();
         if awaiting.is_none() {
             self.entry.clear();
         }
@@ -137,15 +144,37 @@ impl<'a> Prompt<'a> {
             self.editor.readline(&format!("hamal{}{transaction}> ", awaiting.unwrap_or('=')))?;
         self.entry.push_str(&line);
         self.entry.push('\n');
-        Ok(line)
+        self.splitter.push(if awaiting.is_none() { translate(&line) } else { &line });
+        self.splitter.push("\n");
+        Ok(())
     }
 
-    /// Makes one history entry of a statement's lines. It is saved at once, in case of a crash.
+    /// Makes one history entry of a statement's lines.
     fn remember(&mut self) {
         if let (Ok(true), Some(file)) =
             (self.editor.add_history_entry(self.entry.trim_end()), &self.history_file)
         {
             let _ = self.editor.append_history(file);
         }
+    }
+}
+
+impl Feed for Prompt<'_> {
+    fn splitter(&mut self) -> &mut Splitter {
+        &mut self.splitter
+    }
+
+    fn read_more(&mut self) -> io::Result<bool> {
+        match self.editor.readline("data, or \\. to end>> ") {
+            Ok(line) => self.splitter.push(&format!("{line}\n")),
+            Err(ReadlineError::Eof) => return Ok(false),
+            Err(ReadlineError::Interrupted) => return Err(io::Error::other("COPY was canceled")),
+            Err(error) => return Err(io::Error::other(error)),
+        }
+        Ok(true)
+    }
+
+    fn is_typed(&self) -> bool {
+        true
     }
 }

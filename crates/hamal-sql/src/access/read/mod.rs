@@ -6,6 +6,7 @@ mod ranges;
 mod reader;
 mod row_buffer;
 mod scan;
+mod shared;
 
 pub use reader::TableReader;
 pub(super) use row_buffer::RowBuffer;

@@ -10,17 +10,22 @@ use hamal_storage::{HeapScan, Isolation, Locked, Read, RowBatch, RowId, Wait};
 
 use super::columns::Columns;
 use super::path::{IndexPath, Path};
+use super::shared::SharedReader;
 use super::{RowBuffer, id_from_int};
 use crate::catalog::Table;
 use crate::error::{Result, SqlState};
-use crate::exec::{Context, Evaluator, Operator, RowLimit, Sieve};
+use crate::exec::{Context, Crew, Detached, Evaluator, Operator, RowLimit, Sieve};
 use crate::plan::{Access, LockWait, RowLock, Scan};
 use crate::types::Type;
-use crate::vector::{BATCH_ROWS, Batch};
+use crate::vector::{BATCH_ROWS, Batch, Vector};
 
 /// The rows that a run fetches first. Batches grow from here, so that a consumer that wants few
 /// rows, as EXISTS does, neither reads nor locks many.
 const FIRST_BATCH_ROWS: usize = 32;
+
+/// A heap scan goes on with several threads once it has fetched this many batches, and so has shown
+/// that it is long and that its rows are wanted.
+const BATCHES_ALONE: usize = 8;
 
 /// The operator for a scan that yields columns of `types`.
 pub fn scan(scan: &Scan, types: &[Type]) -> Box<dyn Operator> {
@@ -45,7 +50,15 @@ pub fn scan(scan: &Scan, types: &[Type]) -> Box<dyn Operator> {
         found: RowBatch::default(),
         selection: Vec::new(),
         sieves: Vec::new(),
+        batches: 0,
+        shareable: is_shareable(scan).then(|| Box::new(scan.clone())),
+        crew: None,
     })
+}
+
+fn is_shareable(scan: &Scan) -> bool {
+    matches!((&scan.access, scan.lock, &scan.top), (Access::Heap, RowLock::Read, None))
+        && scan.filter.as_ref().is_none_or(Detached::can_evaluate)
 }
 
 struct TableScan {
@@ -60,9 +73,33 @@ struct TableScan {
     found: RowBatch,
     selection: Vec<u32>,
     sieves: Vec<(usize, Sieve)>,
+    /// The batches fetched in this run.
+    batches: usize,
+    /// The plan, from which other threads compile their own filters, if they can.
+    shareable: Option<Box<Scan>>,
+    crew: Option<Box<Crew<SharedReader>>>,
 }
 
 impl TableScan {
+    /// Hands the rest of the heap to several threads, if it can. They yield batches like `out`.
+    fn share(&mut self, cx: &mut Context, out: &Batch) -> Result<()> {
+        let (Some(plan), Path::Heap(heap)) = (&self.shareable, &mut self.path) else {
+            return Ok(());
+        };
+        if !cx.store.session.storage.options().background {
+            return Ok(());
+        }
+        let Some(scan) = heap.share_rest(cx.store.txn)?.map(Arc::new) else { return Ok(()) };
+        let reader = || {
+            let mut columns = Columns::new(plan, out.columns.len());
+            columns.set_sieves(&self.sieves);
+            SharedReader::new(Arc::clone(&scan), columns)
+        };
+        let types = out.columns.iter().map(Vector::ty).collect();
+        self.crew = Some(Box::new(Crew::start(0..scan.pages(), types, reader, cx)));
+        Ok(())
+    }
+
     fn locks_afterwards(&self, cx: &Context) -> bool {
         matches!(self.lock, RowLock::Shared(_) | RowLock::Exclusive(_))
             && cx.store.session.isolation == Isolation::ReadCommitted
@@ -106,6 +143,7 @@ impl Operator for TableScan {
     fn open(&mut self, cx: &mut Context) -> Result<()> {
         self.wanted = self.top.rows_needed(cx)?.try_into().unwrap_or(usize::MAX);
         self.batch_rows = FIRST_BATCH_ROWS;
+        (self.batches, self.crew) = (0, None);
         self.columns.set_sieves(&self.sieves);
         let read = match self.lock {
             RowLock::Read | RowLock::Shared(_) => Read::Plain,
@@ -117,6 +155,13 @@ impl Operator for TableScan {
 
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         while self.wanted > 0 {
+            if self.batches == BATCHES_ALONE {
+                self.share(cx, out)?;
+            }
+            self.batches += 1;
+            if let Some(crew) = &mut self.crew {
+                return crew.next(cx, out);
+            }
             self.found.clear();
             let more = self.path.fetch(self.batch_rows.min(self.wanted), cx, &mut self.found)?;
             self.batch_rows = (self.batch_rows * 4).min(BATCH_ROWS);
