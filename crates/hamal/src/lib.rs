@@ -39,6 +39,7 @@ mod database;
 mod functions;
 mod log;
 mod params;
+pub mod remote;
 mod row;
 mod rows;
 mod statement;

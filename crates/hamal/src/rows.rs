@@ -91,6 +91,12 @@ impl<'a> Rows<'a> {
         self.command_tag().rows().unwrap_or(0)
     }
 
+    /// Counts what follows as a new statement, for rows that were left unread for a while:
+    /// `statement_timeout` starts again, and a cancellation that came in the meantime is void.
+    pub fn resume(&mut self) {
+        self.connection.session().resume(self.source.get_mut());
+    }
+
     /// Skips the remaining rows, and returns how many the statement changed or selected.
     pub fn finish(mut self) -> Result<u64> {
         while self.fetch()? {}

@@ -21,6 +21,7 @@ mod parameters;
 mod planned;
 mod prepare;
 mod prepared;
+mod remote;
 mod report;
 mod run;
 mod script;

@@ -15,6 +15,7 @@ use crate::types::{Clock, TimeZone, Type, Value};
 pub const OPEN_OPTIONS: &[&str] = &[
     "default_transaction_isolation",
     "default_transaction_read_only",
+    "idle_in_transaction_session_timeout",
     "lock_timeout",
     "search_path",
     "statement_timeout",
@@ -44,7 +45,6 @@ const SETTLED: &[(&str, &str, &[&str])] = &[
     ("default_with_oids", "off", &["false"]),
     ("escape_string_warning", "on", &["off"]),
     ("extra_float_digits", "1", &["2", "3"]),
-    ("idle_in_transaction_session_timeout", "0", &[]),
     ("intervalstyle", "postgres", &[]),
     ("row_security", "on", &["off"]),
     ("standard_conforming_strings", "on", &["true"]),
@@ -85,6 +85,8 @@ const KILOBYTES: &[(&str, f64)] = &[
 pub struct Values {
     pub isolation: IsolationLevel,
     pub read_only: bool,
+    /// How long a server lets its client stay silent inside a transaction.
+    pub idle_timeout: Option<Duration>,
     pub lock_timeout: Option<Duration>,
     pub statement_timeout: Option<Duration>,
     pub synchronous_commit: bool,
@@ -109,6 +111,7 @@ impl Default for Values {
         Self {
             isolation: IsolationLevel::Serializable,
             read_only: false,
+            idle_timeout: None,
             lock_timeout: None,
             statement_timeout: None,
             synchronous_commit: true,
@@ -130,6 +133,9 @@ impl Values {
             "audit_tag" => self.audit_tag = value.into(),
             "default_transaction_isolation" => self.isolation = isolation_level(name, value)?,
             "default_transaction_read_only" => self.read_only = switch(name, value)?,
+            "idle_in_transaction_session_timeout" => {
+                self.idle_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?)
+            }
             "lock_timeout" => self.lock_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?),
             "statement_timeout" => {
                 self.statement_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?)
@@ -192,6 +198,7 @@ impl Values {
             "audit_tag" => self.audit_tag.clone(),
             "default_transaction_isolation" => self.isolation.name().into(),
             "default_transaction_read_only" => on_or_off(self.read_only),
+            "idle_in_transaction_session_timeout" => timeout(self.idle_timeout),
             "lock_timeout" => timeout(self.lock_timeout),
             "statement_timeout" => timeout(self.statement_timeout),
             "synchronous_commit" => on_or_off(self.synchronous_commit),

@@ -42,6 +42,8 @@ pub struct SessionState {
     pub holds_temporaries: bool,
     pub(super) number: u64,
     pub(super) settings: Settings,
+    /// Counts the changes to `settings`.
+    pub(super) settings_version: u64,
     pub(super) modes: Modes,
     pub(super) statement: StatementClock,
     pub(super) cancel: Arc<AtomicBool>,
@@ -95,6 +97,7 @@ impl SessionState {
             holds_temporaries: false,
             number,
             settings: Settings::new(defaults),
+            settings_version: 0,
             modes: Modes { level: defaults.isolation, read_only: defaults.read_only },
             statement: StatementClock { number: 0, start: clock.now, deadline: None },
             clock,
@@ -215,6 +218,7 @@ impl SessionState {
 
     /// Copies the settings to where statements look for them.
     pub(super) fn apply_settings(&mut self) {
+        self.settings_version += 1;
         let values = &self.settings.current;
         self.clock.zone.clone_from(&values.zone);
         self.limits.memory = values.work_mem;

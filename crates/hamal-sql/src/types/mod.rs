@@ -4,6 +4,7 @@
 //! parameters and the rarer functions; the executor keeps data in [vectors](crate::vector).
 
 mod array;
+mod binary;
 pub(crate) mod bytea;
 mod data_type;
 pub(crate) mod datetime;
@@ -18,6 +19,7 @@ mod quote;
 mod value;
 
 pub use array::Array;
+pub use binary::utf8;
 pub use data_type::{Kind, Layout, Modifier, Type};
 pub use datetime::{Clock, Date, Interval, Time, TimeZone, Timestamp, Unit};
 pub use numeric::Numeric;

@@ -1,0 +1,45 @@
+//! What a server needs besides the ordinary calls, to run a connection for a client elsewhere.
+
+use std::time::Duration;
+
+pub use hamal_sql::parse::lexer::{Kind as LexemeKind, Lexeme, Lexer};
+pub use hamal_sql::session::statements;
+pub use hamal_sql::types::utf8;
+
+use crate::{Connection, Result};
+
+/// A connection, as a server sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Remote<'conn>(pub &'conn Connection);
+
+impl Remote<'_> {
+    /// A number that no other connection to this open database has. It is `pg_backend_pid()`.
+    pub fn number(self) -> u64 {
+        self.0.session().number()
+    }
+
+    /// Fails the open transaction, as an error in a statement does.
+    pub fn fail_transaction(self) {
+        self.0.session().fail_block();
+    }
+
+    /// The error that any statement would get, if the open transaction has failed.
+    pub fn check_transaction(self) -> Result<()> {
+        self.0.session().check_block()
+    }
+
+    /// Makes the settings as they are now those that `RESET` goes back to.
+    pub fn keep_settings(self) {
+        self.0.session().keep_settings();
+    }
+
+    /// A number that grows whenever a setting may have changed.
+    pub fn settings_version(self) -> u64 {
+        self.0.session().settings_version()
+    }
+
+    /// The setting `idle_in_transaction_session_timeout`, which it is the server's job to enforce.
+    pub fn idle_timeout(self) -> Option<Duration> {
+        self.0.session().idle_timeout()
+    }
+}
