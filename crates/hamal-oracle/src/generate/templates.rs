@@ -64,7 +64,7 @@ pub fn total(ty: Type) -> &'static [&'static str] {
             "ARRAY[<int4>, <int4>]", "(<int4[]> || <int4>)", "(<int4[]> || <int4[]>)", "(<int4[]>)[2:3]",
             "array_remove(<int4[]>, <int4>)",
         ],
-        Texts => &["ARRAY[<text>::text]", "string_to_array(<text>, ',')", "array_prepend(<text>, <text[]>)"],
+        Texts => &["ARRAY[<text>::text]", "string_to_array(<text>, ',')", "array_prepend(<text>::text, <text[]>)"],
     }
 }
 

@@ -20,7 +20,7 @@ const fn definition(kernel: Kernel) -> Definition {
     definition
 }
 
-/// Indexed by whether the cast may cut a string short, then by whether it reads the clock.
+/// Indexed by whether the cast may cut a string short, then by whether its result may depend on the session.
 static DEFINITIONS: [[Definition; 2]; 2] = [
     [definition(|c| cast_all(c, false)), definition(|c| cast_all(c, false)).stable()],
     [definition(|c| cast_all(c, true)), definition(|c| cast_all(c, true)).stable()],
@@ -31,13 +31,12 @@ pub fn cast(from: Type, to: Type, context: CastContext) -> Option<ScalarFunction
     use Kind::*;
     let truncates =
         context == CastContext::Explicit && matches!(to.modifier(), Modifier::Length(_));
-    let reads_clock = match (from.kind(), to.kind()) {
+    let stable = match (from.kind(), to.kind()) {
         (TimestampTz, other) | (other, TimestampTz) => other != TimestampTz,
         (Unknown | Text | Varchar | Char, Date | Time | Timestamp) => true,
-        _ => false,
+        _ => from.is_string() && to.is_array(),
     };
-    let definition =
-        Handle::Builtin(&DEFINITIONS[usize::from(truncates)][usize::from(reads_clock)]);
+    let definition = Handle::Builtin(&DEFINITIONS[usize::from(truncates)][usize::from(stable)]);
     can_cast(from, to, context).then_some(ScalarFunction { definition, result: to })
 }
 
@@ -198,6 +197,9 @@ fn convert_datetime(value: Value, to: Kind, clock: &Clock) -> Result<Value> {
 fn from_jsonb(json: Json<'_>, to: Kind) -> Result<Value> {
     match (json.kind(), to == Kind::Bool) {
         (JsonKind::Boolean, true) => Ok(Value::Bool(json.text() == "true")),
+        (JsonKind::Number, false) if matches!(to, Kind::Float4 | Kind::Float8) => {
+            Ok(Value::from_float(to, float::parse(json.text(), to)?))
+        }
         (JsonKind::Number, false) => convert_number(&Numeric::parse(json.text())?.into(), to),
         (kind, _) => {
             let name = if kind == JsonKind::Number { "numeric" } else { kind.name() };

@@ -53,10 +53,16 @@ impl Value {
     }
 
     /// Reads a number in SQL text as the first of `integer`, `bigint` and `numeric` that holds it.
+    /// One whose exponent takes it past 38 digits, such as `1e100`, is a `double precision`.
     pub fn number(literal: &str) -> Result<Self> {
         match literal.parse::<i64>() {
             Ok(value) => Ok(i32::try_from(value).map_or(Self::Int8(value), Self::Int4)),
-            Err(_) => Numeric::parse(literal).map(Self::Numeric),
+            Err(_) => match Numeric::parse(literal) {
+                Err(_) if literal.contains(['e', 'E']) => {
+                    float::parse(literal, Kind::Float8).map(Self::Float8)
+                }
+                exact => exact.map(Self::Numeric),
+            },
         }
     }
 

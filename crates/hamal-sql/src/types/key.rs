@@ -83,9 +83,7 @@ fn write_json(value: Json<'_>, out: &mut Vec<u8>) {
     match value.kind() {
         JsonKind::Null => {}
         JsonKind::String => write_bytes(value.unquoted().as_bytes(), out),
-        JsonKind::Number => {
-            write_numeric(Numeric::parse(value.text()).unwrap_or(Numeric::NAN), out)
-        }
+        JsonKind::Number => out.extend(value.number_key()),
         JsonKind::Boolean => out.push(u8::from(value.text() == "true")),
         JsonKind::Array => {
             write_int(value.elements().count() as i64, out);

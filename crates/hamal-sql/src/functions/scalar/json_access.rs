@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::functions::call::{Call, Output, Row};
 use crate::functions::definition::*;
 use crate::types::json::{Json, JsonKind};
-use crate::types::{Array, Kind, Numeric, Value};
+use crate::types::{Array, Kind, Value};
 use crate::vector::Vector;
 
 macro_rules! for_both_types {
@@ -113,7 +113,7 @@ fn includes(whole: Json<'_>, part: Json<'_>) -> bool {
         JsonKind::Array => {
             part.elements().all(|wanted| whole.elements().any(|element| includes(element, wanted)))
         }
-        JsonKind::Number => Numeric::parse(whole.text()) == Numeric::parse(part.text()),
+        JsonKind::Number => whole.number_key() == part.number_key(),
         _ => whole.text() == part.text(),
     }
 }

@@ -5,10 +5,12 @@
 //! way in, so operators find their way with [`Json`], which skips over text and builds no tree.
 
 mod normalize;
+mod number;
 
 use std::borrow::Cow;
 
 pub(crate) use normalize::{normalize, validate};
+use number::JsonNumber;
 
 /// The kinds of JSON value, in the order in which `jsonb` sorts them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,6 +66,11 @@ impl<'a> Json<'a> {
             Some(inner) => inner.into(),
             None => self.0.into(),
         }
+    }
+
+    /// The sort key of a number.
+    pub(crate) fn number_key(self) -> Vec<u8> {
+        JsonNumber::parse(self.0).unwrap_or_default().key()
     }
 
     /// The value as `->>` gives it, where JSON's null is SQL's.

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use serde::de::IgnoredAny;
 
-use super::{Json, JsonKind, brackets, push_quoted};
+use super::{Json, JsonKind, JsonNumber, brackets, push_quoted};
 use crate::error::{Error, Result, SqlState};
-use crate::types::{Numeric, check_items, check_size};
+use crate::types::{check_items, check_size};
 
 /// How deep arrays and objects may nest. It bounds every recursion over a JSON value.
 const MAX_DEPTH: isize = 256;
@@ -37,7 +37,7 @@ pub(crate) fn normalize(text: &str) -> Result<String> {
 fn push_normalized(value: Json<'_>, out: &mut String) -> Result<()> {
     match value.kind() {
         JsonKind::Null | JsonKind::Boolean => out.push_str(value.text()),
-        JsonKind::Number => out.push_str(&Numeric::parse(value.text())?.to_string()),
+        JsonKind::Number => out.push_str(&JsonNumber::parse(value.text())?.to_string()),
         JsonKind::String => push_quoted(&contents(value)?, out),
         JsonKind::Array => {
             out.push('[');
