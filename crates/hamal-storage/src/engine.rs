@@ -27,9 +27,6 @@ use crate::recovery::{DirtyPageTable, TransactionTable};
 use crate::transaction::Prepared;
 use crate::{Error, ErrorKind, Heap, Options, PageId, Recovery, RecoveryReport, Result, TxnId};
 
-/// A database that is closed with more log than this starts a new segment, to give up the old.
-const MOST_LOG_KEPT: u64 = 256 * 1024;
-
 pub struct Engine {
     pub this: Weak<Engine>,
     pub dir: PathBuf,
@@ -322,7 +319,8 @@ impl Engine {
         } else {
             while self.purge_step()? {}
             self.write_dirty_pages()?;
-            if log.end() - log.start() > MOST_LOG_KEPT {
+            // A last segment that is large can be given up only once it has a successor.
+            if log.recent(self.recent_log_size()) == hamal_wal::Lsn::MAX {
                 log.end_segment()?;
             }
         }

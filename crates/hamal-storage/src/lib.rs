@@ -46,6 +46,8 @@ mod check;
 mod encoding;
 mod engine;
 mod error;
+#[cfg(any(test, feature = "fuzzing"))]
+pub mod fuzz;
 mod heap;
 mod ids;
 mod info;

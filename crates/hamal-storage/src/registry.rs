@@ -102,11 +102,8 @@ impl Actor<'_> {
 
     pub fn drop_object(&mut self, table: TableId, root: PageId) -> Result<()> {
         self.prepare_write(table)?;
-        let object = self
-            .engine
-            .objects()?
-            .into_iter()
-            .find(|object| object.root == root && !object.is_dead());
+        // It may be a ghost that a loser's undo will bring back, which deleting it waits for.
+        let object = self.engine.objects()?.into_iter().find(|object| object.root == root);
         let object = object.ok_or_else(|| {
             Error::new(ErrorKind::Misuse, format!("there is no heap or index {root} to drop"))
         })?;

@@ -169,7 +169,7 @@ pub fn erase(vfs: &dyn Vfs, dir: &Path) -> Result<()> {
     for name in spares.chain(segment::list(vfs, dir)?.into_iter().map(segment::file_name)) {
         vfs.remove(&dir.join(&name)).during("remove", &dir.join(name))?;
     }
-    Ok(())
+    vfs.sync_dir(dir).during("sync", dir)
 }
 
 fn ignore_missing(result: Result<()>) -> Result<()> {

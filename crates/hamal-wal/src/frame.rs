@@ -1,10 +1,13 @@
-//! The envelope around each record, and the two marks that the log writes for itself.
+//! The envelope around each record, and the marks that the log writes for itself.
 //!
 //! ```text
 //! record      | checksum u32 | length varint, not 0 | payload                       |
 //! sync mark   | checksum u32 | 0 | "SYNC" | bytes back to the durable end, u32      |
+//! idle mark   | checksum u32 | 0 | "SYN." | 0 u32                                   |
 //! next mark   | checksum u32 | 0 | "NEXT" | 0 u32                                   |
 //! ```
+//!
+//! The last two stand just past the end of the stream, and are not part of it.
 //!
 //! The checksum is the CRC-32 of the rest, XORed with a hash of the frame's LSN and the segment's
 //! salt. The CRC is computed before the frame has a place, and only the XOR under the log's lock.
@@ -16,7 +19,10 @@ pub const MAX_RECORD_LEN: usize = 48 * 1024;
 /// The most bytes before a payload.
 pub(crate) const MAX_HEADER_LEN: usize = 4 + 3;
 pub(crate) const MARK_LEN: usize = 4 + 5 + 4;
-pub(crate) const SYNC_TAG: &[u8; 5] = b"\0SYNC";
+/// What the two marks that vouch for earlier frames have in common.
+pub(crate) const VOUCHING_PREFIX: &[u8] = b"\0SYN";
+const SYNC_TAG: &[u8; 5] = b"\0SYNC";
+const IDLE_TAG: &[u8; 5] = b"\0SYN.";
 const NEXT_TAG: &[u8; 5] = b"\0NEXT";
 
 /// A reusable buffer in which one record is encoded.
@@ -83,6 +89,11 @@ pub(crate) fn sync_mark(lsn: Lsn, durable: Lsn, salt: u64) -> Option<[u8; MARK_L
     Some(mark(SYNC_TAG, u32::try_from(lsn - durable).ok()?, lsn, salt))
 }
 
+/// The mark that vouches for all before it, when no record has followed to bring a sync mark.
+pub(crate) fn idle_mark(lsn: Lsn, salt: u64) -> [u8; MARK_LEN] {
+    mark(IDLE_TAG, 0, lsn, salt)
+}
+
 /// The mark that stands just past a segment's end once it has a successor.
 pub(crate) fn next_mark(lsn: Lsn, salt: u64) -> [u8; MARK_LEN] {
     mark(NEXT_TAG, 0, lsn, salt)
@@ -108,6 +119,7 @@ pub(crate) enum Parsed {
     SyncMark {
         durable: Lsn,
     },
+    IdleMark,
     NextMark,
     /// Perhaps a frame, if there were `needed` bytes.
     Short {
@@ -147,6 +159,8 @@ pub(crate) fn parse(bytes: &[u8], lsn: Lsn, salt: u64) -> Parsed {
     } else if frame[4..9] == *SYNC_TAG {
         let back = u32::from_le_bytes([frame[9], frame[10], frame[11], frame[12]]);
         Parsed::SyncMark { durable: lsn.back(back.into()) }
+    } else if frame[4..9] == *IDLE_TAG {
+        Parsed::IdleMark
     } else if frame[4..9] == *NEXT_TAG {
         Parsed::NextMark
     } else {

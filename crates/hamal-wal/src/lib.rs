@@ -39,6 +39,7 @@ mod open;
 mod reader;
 pub mod sabotage;
 mod segment;
+#[cfg_attr(feature = "shuttle", path = "sync_shuttle.rs")]
 pub mod sync;
 mod tail;
 pub mod varint;

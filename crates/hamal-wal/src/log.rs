@@ -159,6 +159,14 @@ impl Log {
         self.flush(self.end().back(1))
     }
 
+    /// For a log that has gone quiet: notes in the file that its last records were synced, so that
+    /// damage to them is not taken for a torn tail.
+    pub fn vouch(&self) {
+        if let Some(leader) = self.idle.lock().as_mut().filter(|_| self.stopped.get().is_none()) {
+            leader.writer.vouch();
+        }
+    }
+
     /// Ends the last segment, so that all that has been appended can be archived.
     pub fn end_segment(&self) -> Result<()> {
         self.lead(Lsn::MAX, |writer| writer.roll(&self.directory))
@@ -247,6 +255,13 @@ impl Log {
     /// The first LSN that can be read.
     pub fn start(&self) -> Lsn {
         self.directory.first_start()
+    }
+
+    /// The start of the last few segments that together hold no more than `bytes`.
+    pub fn recent(&self, bytes: u64) -> Lsn {
+        const MOST_SEGMENTS: usize = 32;
+        let starts = self.directory.starts().into_iter().rev().take(MOST_SEGMENTS);
+        starts.take_while(|&start| self.end() - start <= bytes).last().unwrap_or(Lsn::MAX)
     }
 
     /// Where the segment after the one that holds `lsn` starts, if there is one.

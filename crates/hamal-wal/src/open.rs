@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::directory::Directory;
-use crate::frame::{self, MARK_LEN, Parsed, SYNC_TAG};
+use crate::frame::{self, MARK_LEN, Parsed, VOUCHING_PREFIX};
 use crate::sabotage::{self, Sabotage};
 use crate::segment::Segment;
 use crate::{Config, Log, Lsn, Result, mirror};
@@ -54,17 +54,20 @@ fn find_end(directory: &Directory, last: &Segment, from: Lsn) -> Result<(Lsn, Ls
 /// Fails if a mark beyond `end` shows that the frame at `end` had been synced.
 pub(crate) fn ensure_torn(segment: &Segment, end: Lsn) -> Result<()> {
     const PIECE: usize = 256 * 1024;
-    let finder = memchr::memmem::Finder::new(SYNC_TAG);
+    let finder = memchr::memmem::Finder::new(VOUCHING_PREFIX);
     let file_end = segment.file_end()?;
     let mut buffer = Vec::new();
     let mut start = end;
     while start < file_end {
         segment.read(start, (PIECE + MARK_LEN).min((file_end - start) as usize), &mut buffer)?;
         for at in finder.find_iter(&buffer).filter_map(|tag| tag.checked_sub(4)) {
-            if let Parsed::SyncMark { durable } =
-                frame::parse(&buffer[at..], start + at as u64, segment.header.salt)
-                && durable > end
-            {
+            let lsn = start + at as u64;
+            let durable = match frame::parse(&buffer[at..], lsn, segment.header.salt) {
+                Parsed::SyncMark { durable } => durable,
+                Parsed::IdleMark => lsn,
+                _ => continue,
+            };
+            if durable > end {
                 return Err(
                     segment.damaged(end, "a record that had been synced fails its checksum")
                 );

@@ -20,12 +20,30 @@ pub enum Sabotage {
     TrustUnsyncedLog,
 }
 
+impl Sabotage {
+    /// Every fault.
+    pub const ALL: [Sabotage; 12] = [
+        Sabotage::NoSyncAtCommit,
+        Sabotage::PageBeforeLog,
+        Sabotage::NoClr,
+        Sabotage::RedoWithoutPageLsnTest,
+        Sabotage::PageMissingFromCheckpoint,
+        Sabotage::NoTornPageCopy,
+        Sabotage::NoDirectorySync,
+        Sabotage::NoNextKeyLock,
+        Sabotage::WriteLockDroppedEarly,
+        Sabotage::SnapshotSeesUndurableCommit,
+        Sabotage::RetryFailedSync,
+        Sabotage::TrustUnsyncedLog,
+    ];
+}
+
 /// Whether the environment variable `SABOTAGE` names this fault.
 #[cfg(feature = "sabotage")]
 pub fn active(fault: Sabotage) -> bool {
-    static CHOSEN: std::sync::OnceLock<Option<String>> = std::sync::OnceLock::new();
-    let chosen = CHOSEN.get_or_init(|| std::env::var("SABOTAGE").ok());
-    chosen.as_ref().is_some_and(|name| *name == format!("{fault:?}"))
+    static CHOSEN: std::sync::OnceLock<Option<Sabotage>> = std::sync::OnceLock::new();
+    let named = |name: String| Sabotage::ALL.into_iter().find(|fault| format!("{fault:?}") == name);
+    *CHOSEN.get_or_init(|| std::env::var("SABOTAGE").ok().and_then(named)) == Some(fault)
 }
 
 /// Never, in this build.

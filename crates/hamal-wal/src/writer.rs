@@ -23,11 +23,22 @@ pub(crate) struct Writer {
     /// Where the space that the files already have ends.
     pub room_end: Lsn,
     pub syncs: u64,
+    /// Where the last idle mark stands.
+    vouched: Lsn,
 }
 
 impl Writer {
     pub fn new(copies: Vec<Arc<Segment>>, end: Lsn, salt: u64) -> Writer {
-        Writer { copies, is_own: false, salt, written: end, synced: end, room_end: end, syncs: 0 }
+        Writer {
+            copies,
+            is_own: false,
+            salt,
+            written: end,
+            synced: end,
+            room_end: end,
+            syncs: 0,
+            vouched: end,
+        }
     }
 
     /// Writes a chunk, unless an attempt that failed later on has done so.
@@ -110,6 +121,19 @@ impl Writer {
             self.syncs += 1;
         }
         Ok(())
+    }
+
+    /// Leaves a mark after the last frame, which the next write will cover. It may fail or be lost.
+    pub fn vouch(&mut self) {
+        if self.synced == self.written
+            && std::mem::replace(&mut self.vouched, self.synced) != self.synced
+        {
+            let mark = frame::idle_mark(self.synced, self.salt);
+            self.copies
+                .iter()
+                .filter(|_| self.is_own)
+                .for_each(|copy| drop(copy.write(self.synced, &mark)));
+        }
     }
 
     /// Cuts the unused space off the last segment, so that the next open has none to search.

@@ -84,7 +84,7 @@ impl Engine {
     /// Takes one step of a task, and returns whether there was anything to do.
     pub fn step(&self, task: Task) -> Result<bool> {
         match task {
-            Task::FlushLog => self.flush_step(),
+            Task::FlushLog => self.flush_step().inspect(|_| self.log().vouch()),
             Task::Clean => self.clean_step(),
             Task::Checkpoint => self.checkpoint_if_due(0),
             Task::Purge => self.purge_step(),
@@ -158,6 +158,8 @@ impl Engine {
                 // Committers sync for themselves. Step in only for what has waited a whole tick.
                 if self.log().durable() < seen_end || self.is_log_buffer_filling() {
                     self.flush_step()?;
+                } else if self.log().end() == seen_end {
+                    self.log().vouch();
                 }
                 self.transactions.publish(self.log().durable());
                 let mut has_more = false;

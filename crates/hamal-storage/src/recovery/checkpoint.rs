@@ -149,11 +149,17 @@ impl Engine {
         )
     }
 
-    /// Gives up the log that no restart, snapshot or backup can need.
+    /// Gives up the log that no restart, snapshot or backup can need, other than a little of the newest,
+    /// which lets people read it and restore from it without an archive.
     pub fn release_log(&self, current: &Current, spare: u64) -> Result<()> {
         self.transactions.outdate_snapshots();
         let needed = current.master.checkpoint.oldest_needed.min(self.oldest_snapshot().horizon);
-        Ok(self.log().release(current.holds.iter().copied().fold(needed, Lsn::min), spare)?)
+        let kept = needed.min(self.log().recent(self.recent_log_size()));
+        Ok(self.log().release(current.holds.iter().copied().fold(kept, Lsn::min), spare)?)
+    }
+
+    pub fn recent_log_size(&self) -> u64 {
+        (self.options.segment_size / 4).min(4 << 20)
     }
 
     /// Appends the end records, and returns the LSNs of the first and the last.

@@ -1,6 +1,8 @@
 //! Tests that need the crate's insides. Those that need a failing disk are in `hamal-sim`.
 
+mod decoders;
 mod model;
+mod restart;
 
 use std::ops::Bound;
 use std::path::Path;

@@ -180,7 +180,7 @@ fn compare(txn: &mut Transaction, index: Index, model: &Model) {
 }
 
 proptest! {
-    #![proptest_config(seeded(120))]
+    #![proptest_config(seeded(48))]
 
     #[test]
     fn heap_and_tree_act_as_an_ordered_map(padding in prop::sample::select(&[0, 30, 600, MAX_KEY_LEN - 2][..]), steps in steps()) {

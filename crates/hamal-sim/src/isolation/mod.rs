@@ -1,0 +1,5 @@
+//! Isolation, with real threads.
+
+pub mod anomalies;
+pub mod list_append;
+mod schedule;
