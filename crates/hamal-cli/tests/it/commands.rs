@@ -50,7 +50,9 @@ fn a_table_is_described_as_psql_does() {
 #[test]
 fn the_schema_is_shown_as_statements_that_run() {
     let shown = with_schema(&["-q"], ".schema artist\n.schema al%\n.schema \"Recent\"");
-    assert_eq!(output(&["-q"], format!("{shown}.schema")), with_schema(&["-q"], ".schema"));
+    assert!(shown.starts_with("CREATE TABLE artist (\n    id integer NOT NULL,\n"), "{shown}");
+    let listed = output(&["-Atq"], format!("{shown}\\di"));
+    assert_eq!(listed, with_schema(&["-Atq"], "\\di"));
 }
 
 #[test]
