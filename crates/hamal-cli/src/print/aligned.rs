@@ -70,9 +70,12 @@ impl<'a> Aligned<'a> {
         let layout = expanded::Layout::new(&self.names, &self.held, self.style);
         for row in &self.held {
             self.printed += 1;
+            if row.is_empty() {
+                continue;
+            }
             if as_records {
                 layout.write_record(&mut text, self.printed, row);
-            } else if !row.is_empty() {
+            } else {
                 self.write_row(&mut text, &widths, row);
             }
         }
@@ -180,7 +183,7 @@ impl Printer for Aligned<'_> {
 
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
         self.print_held(out)?;
-        let numbered = self.as_records == Some(true) && self.printed > 0;
+        let numbered = self.as_records == Some(true) && self.printed > 0 && !self.names.is_empty();
         if !self.style.tuples_only && (!numbered || self.table.footer.is_some()) {
             self.table.write_footer(out, self.printed)?;
         }

@@ -69,7 +69,7 @@ impl Printer for Delimited<'_> {
     fn row(&mut self, out: &mut dyn Write, cells: &[Cell]) -> io::Result<()> {
         if self.rows == 0 {
             self.write_header(out)?;
-        } else if self.is_expanded() && !self.is_csv() {
+        } else if self.is_expanded() && !self.is_csv() && !cells.is_empty() {
             writeln!(out)?;
         }
         self.rows += 1;

@@ -28,7 +28,7 @@ pub fn read_data(feed: &mut dyn Feed, mut take: impl FnMut(&str)) -> io::Result<
     loop {
         match feed.splitter().take_raw() {
             Some(text) if !rest_of_line.ends_with('\n') => rest_of_line.push_str(text),
-            Some(text) if at_line_start && text.trim_end_matches(['\r', '\n']) == "\\." => break,
+            Some(text) if at_line_start && text.trim_end() == "\\." => break,
             Some(text) => {
                 piece.push_str(text);
                 at_line_start = text.ends_with('\n');

@@ -81,9 +81,16 @@ pub fn error(error: &Error, place: Place) {
         line(&fault.with_caret());
     }
     field("DETAIL", error.detail());
-    field("HINT", error.hint());
+    field("HINT", error.hint().or_else(|| pasted_text_hint(error)));
     field("CONTEXT", error.context());
     field("SQLSTATE", Some(error.code()));
+}
+
+/// Web pages and word processors swap in characters that look like SQL's and are not.
+fn pasted_text_hint(error: &Error) -> Option<&'static str> {
+    let is_lookalike = |c| matches!(c, '\u{a0}' | '\u{200b}' | '‘' | '’' | '“' | '”');
+    (error.code().starts_with("42") && error.message().contains(is_lookalike))
+        .then_some("The text has a no-break space or a curly quote. Retype it as a plain one.")
 }
 
 fn field(name: &str, value: Option<&str>) {

@@ -32,8 +32,8 @@ pub fn program(program: &Program, measured: bool, state: &mut RunState) -> Sourc
     if measured {
         state.statistics = vec![StepStats::default(); program.node_count];
     }
-    let mut builder = Builder { state, measured, depth: 0 };
-    let subplans = program.subplans.iter().map(|plan| Some(builder.source(plan)));
+    let mut builder = Builder { state, measured, depth: 0, repeats: false };
+    let subplans = program.subplans.iter().map(|plan| Some(builder.repeated(plan)));
     builder.state.subplans = subplans.collect();
     builder.source(&program.root)
 }
@@ -42,6 +42,8 @@ struct Builder<'a> {
     state: &'a mut RunState,
     measured: bool,
     depth: usize,
+    /// Whether the plan being built is run again and again within an execution.
+    repeats: bool,
 }
 
 impl Builder<'_> {
@@ -56,7 +58,14 @@ impl Builder<'_> {
             let input = Source::new(operator, plan.types.clone());
             operator = Box::new(Measure { input, step: plan.id });
         }
-        Source::new(operator, plan.types.clone())
+        Source::new(operator, plan.types.clone()).running_once(!self.repeats)
+    }
+
+    fn repeated(&mut self, plan: &Plan) -> Source {
+        let outer = std::mem::replace(&mut self.repeats, true);
+        let source = self.source(plan);
+        self.repeats = outer;
+        source
     }
 
     fn operator(&mut self, plan: &Plan) -> Box<dyn Operator> {
@@ -79,9 +88,11 @@ impl Builder<'_> {
                 self.source(&join.left),
                 self.source(&join.right),
             )),
-            Node::LateralJoin(join) => {
-                Box::new(LateralJoin::new(join, self.source(&join.left), self.source(&join.right)))
-            }
+            Node::LateralJoin(join) => Box::new(LateralJoin::new(
+                join,
+                self.source(&join.left),
+                self.repeated(&join.right),
+            )),
             Node::Aggregate(plan) => aggregate::operator(plan, self.source(&plan.input)),
             Node::Window(window) => {
                 Box::new(Window::new(window, self.source(&window.input), &plan.types))
@@ -124,7 +135,7 @@ impl Builder<'_> {
                 Box::new(Recursive::new(
                     *id,
                     self.source(anchor),
-                    self.source(step),
+                    self.repeated(step),
                     *distinct,
                     &plan.types,
                 ))

@@ -10,9 +10,13 @@ use crate::functions::Context as _;
 use crate::types::{Clock, Value};
 use crate::vector::Vector;
 
+const KEPT_BYTES: usize = 256 << 10;
+
 /// The state of a run that belongs to no one operator.
 #[derive(Default)]
 pub struct RunState {
+    /// See [`Context::execution`].
+    pub(super) execution: u64,
     pub(super) parameters: Vec<Value>,
     /// One row each: the outer values that correlated plans read.
     pub(super) slots: Vec<Vector>,
@@ -40,7 +44,13 @@ impl RunState {
     }
 
     pub(super) fn begin(&mut self, limits: &Limits) {
-        self.budget.begin(limits);
+        self.budget.set_limits(limits);
+        self.execution += 1;
+    }
+
+    /// Whether some buffer has grown too large to keep for the next run.
+    pub(super) fn is_large(&self) -> bool {
+        self.largest_batch.max(self.budget.peak()) > KEPT_BYTES
     }
 }
 
@@ -71,7 +81,7 @@ impl<'a, 's> Context<'a, 's> {
     /// Numbers the runs of the statement, from 1. What an operator keeps across rewinds is stamped
     /// with this, since the next run may see other parameters and other data.
     pub fn execution(&self) -> u64 {
-        self.state.budget.execution()
+        self.state.execution
     }
 
     pub(super) fn clock(&self) -> &Clock {

@@ -35,7 +35,7 @@ impl SharedRows {
 
     fn restart(&mut self, cx: &mut Context) {
         self.execution = cx.execution();
-        self.rows.clear(cx);
+        self.rows.clear();
         if let Some((source, _)) = &mut self.source {
             source.rewind();
         }

@@ -120,7 +120,7 @@ impl Grouper {
 
     /// Forgets this round's groups, and returns whether there is another round.
     pub fn next_round(&mut self, cx: &mut Context) -> Result<bool> {
-        self.memory.release(&mut cx.state.budget);
+        self.memory.release();
         if let Some(overflow) = self.overflow.take() {
             let level = self.level() + 1;
             let partitions = overflow.finish(cx)?.into_iter().filter(|rows| !rows.is_empty());

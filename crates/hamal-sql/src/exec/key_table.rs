@@ -3,12 +3,17 @@
 //! The keys are stored as columns, so they can be compared and yielded a column at a time. The table
 //! itself is an open-addressed array of (32 bits of hash, number).
 
+use std::hint::black_box;
+
 use super::keys::Keys;
 use crate::types::Type;
 use crate::vector::Batch;
 
 /// The number of a key that is not in the table.
 pub const ABSENT: u32 = u32::MAX;
+
+/// About how large a table stays in the processor's nearer caches.
+const CACHED_BYTES: usize = 512 << 10;
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -91,6 +96,13 @@ impl KeyTable {
 
     fn look_up<const INSERT: bool>(&mut self, keys: &Keys) {
         keys.hash(&mut self.hashes);
+        if size_of_val(&self.slots[..]) > CACHED_BYTES {
+            // Nothing waits on these loads, so their cache misses overlap; those below would not.
+            let mask = self.slots.len() - 1;
+            black_box(
+                self.hashes.iter().fold(0, |any, &hash| any | self.slots[hash as usize & mask].id),
+            );
+        }
         self.ids.clear();
         self.new_rows.clear();
         self.found_rows.clear();

@@ -25,7 +25,7 @@ impl Operator for Materialize {
     fn open(&mut self, cx: &mut Context) -> Result<()> {
         self.cursor = SpoolCursor::default();
         if self.input_varies || self.filled_in != cx.execution() {
-            self.rows.clear(cx);
+            self.rows.clear();
             self.input.rewind();
             while self.input.next(cx, &mut self.batch)? {
                 self.rows.push(&self.batch, cx)?;

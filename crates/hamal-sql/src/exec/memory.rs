@@ -6,6 +6,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::error::{Result, SqlState};
 
@@ -39,27 +40,20 @@ impl Default for Limits {
     }
 }
 
-/// Counts the bytes reserved in one run.
+/// Counts the bytes that the operators of one plan have reserved.
 #[derive(Default)]
 pub struct Budget {
     limits: Limits,
-    execution: u64,
-    used: usize,
+    /// Shared with the reservations, which give their bytes back when they are dropped.
+    used: Arc<AtomicUsize>,
     peak: usize,
 }
 
 impl Budget {
-    /// Begins a run, in which the reservations of earlier ones count for nothing.
-    pub fn begin(&mut self, limits: &Limits) {
+    pub fn set_limits(&mut self, limits: &Limits) {
         if self.limits != *limits {
             self.limits = limits.clone();
         }
-        self.execution += 1;
-        self.used = 0;
-    }
-
-    pub fn execution(&self) -> u64 {
-        self.execution
     }
 
     /// The most that was ever asked for at once.
@@ -78,19 +72,21 @@ impl Budget {
 #[derive(Default)]
 pub struct Reservation {
     bytes: usize,
-    execution: u64,
+    counted_in: Option<Arc<AtomicUsize>>,
 }
 
 impl Reservation {
     /// Records that the operator holds `bytes`, and returns whether it may go on growing.
     #[must_use]
     pub fn resize(&mut self, bytes: usize, budget: &mut Budget) -> bool {
-        let before = if self.execution == budget.execution { self.bytes } else { 0 };
-        *self = Self { bytes, execution: budget.execution };
-        budget.used = budget.used - before + bytes;
-        budget.peak = budget.peak.max(budget.used);
+        if !self.counted_in.as_ref().is_some_and(|used| Arc::ptr_eq(used, &budget.used)) {
+            *self = Self { bytes: 0, counted_in: Some(Arc::clone(&budget.used)) };
+        }
+        let change = bytes.wrapping_sub(std::mem::replace(&mut self.bytes, bytes));
+        let used = budget.used.fetch_add(change, Ordering::Relaxed).wrapping_add(change);
+        budget.peak = budget.peak.max(used);
         let limit = budget.limits.memory;
-        bytes <= MAX_RESERVATION && (budget.used <= limit || bytes <= limit / GUARANTEED_SHARE)
+        bytes <= MAX_RESERVATION && (used <= limit || bytes <= limit / GUARANTEED_SHARE)
     }
 
     /// As [`resize`](Self::resize), for state that cannot be spilled. `what` names it in the error.
@@ -107,7 +103,15 @@ impl Reservation {
     }
 
     /// Records that the operator holds nothing.
-    pub fn release(&mut self, budget: &mut Budget) {
-        let _ = self.resize(0, budget);
+    pub fn release(&mut self) {
+        if let Some(used) = self.counted_in.as_ref().filter(|_| self.bytes > 0) {
+            used.fetch_sub(std::mem::take(&mut self.bytes), Ordering::Relaxed);
+        }
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.release();
     }
 }

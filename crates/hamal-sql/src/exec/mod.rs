@@ -63,9 +63,6 @@ use crate::plan::Program;
 use crate::types::Value;
 use crate::vector::Batch;
 
-/// Buffers that a run has grown past this size are not kept for the next.
-const KEPT_BYTES: usize = 256 << 10;
-
 /// Runs one program, any number of times.
 pub struct Executor {
     program: Arc<Program>,
@@ -100,6 +97,7 @@ impl Executor {
 
     /// Begins a run.
     pub fn start(&mut self, limits: &Limits) {
+        self.finish();
         self.state.begin(limits);
         match &mut self.root {
             Some(root) => root.rewind(),
@@ -128,8 +126,10 @@ impl Executor {
     /// After a large run the operators are dropped with their memory and files. Building them again
     /// costs little beside such a run, and idle plans stay small.
     pub fn finish(&mut self) {
-        if self.state.largest_batch.max(self.state.budget.peak()) > KEPT_BYTES {
+        if self.state.is_large() {
+            let parameters = std::mem::take(&mut self.state.parameters);
             *self = Self { measured: self.measured, ..Self::new(Arc::clone(&self.program)) };
+            self.state.parameters = parameters;
         }
     }
 }

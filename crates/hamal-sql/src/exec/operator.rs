@@ -1,5 +1,6 @@
 //! What every step of a plan does, and how one step reads from another.
 
+use super::values::Values;
 use super::{Context, Sieve};
 use crate::error::Result;
 use crate::types::Type;
@@ -39,12 +40,20 @@ pub struct Source {
     operator: Box<dyn Operator>,
     types: Vec<Type>,
     progress: Progress,
+    /// Whether it is read just once in an execution of the statement.
+    runs_once: bool,
 }
 
 impl Source {
     /// Wraps an operator that yields columns of `types`.
     pub fn new(operator: Box<dyn Operator>, types: Vec<Type>) -> Self {
-        Self { operator, types, progress: Progress::Rewound }
+        Self { operator, types, progress: Progress::Rewound, runs_once: false }
+    }
+
+    /// Says whether it is read just once in an execution of the statement. If so, in a large run,
+    /// its operator is dropped at its last row, which leaves its memory to the steps above.
+    pub(super) fn running_once(self, runs_once: bool) -> Self {
+        Self { runs_once, ..self }
     }
 
     /// The types of the columns.
@@ -82,6 +91,8 @@ impl Source {
         if found {
             self.progress = Progress::Running;
             cx.state.largest_batch = cx.state.largest_batch.max(out.memory());
+        } else if self.runs_once && cx.state.is_large() {
+            self.operator = Box::new(Values::new(&[]));
         }
         Ok(found)
     }

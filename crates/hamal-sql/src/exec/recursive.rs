@@ -47,7 +47,7 @@ impl Recursive {
             return false;
         }
         std::mem::swap(&mut cx.state.work_tables[self.work_table.0], &mut self.round);
-        self.round.clear(cx);
+        self.round.clear();
         self.step.rewind();
         self.past_anchor = true;
         true
@@ -55,10 +55,10 @@ impl Recursive {
 }
 
 impl Operator for Recursive {
-    fn open(&mut self, cx: &mut Context) -> Result<()> {
+    fn open(&mut self, _: &mut Context) -> Result<()> {
         self.anchor.rewind();
         self.past_anchor = false;
-        self.round.clear(cx);
+        self.round.clear();
         if let Some(seen) = &mut self.seen {
             seen.rows.clear();
         }

@@ -26,7 +26,7 @@ impl Sort {
 impl Operator for Sort {
     fn open(&mut self, cx: &mut Context) -> Result<()> {
         let top = self.top.rows_needed(cx)?;
-        self.sorter.reset(u32::try_from(top).ok().map(|top| top as usize), cx);
+        self.sorter.reset(u32::try_from(top).ok().map(|top| top as usize));
         self.input.rewind();
         while self.input.next(cx, &mut self.batch)? {
             self.sorter.push(&self.batch, cx)?;

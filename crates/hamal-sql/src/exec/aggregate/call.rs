@@ -35,10 +35,10 @@ impl Call {
         }
     }
 
-    pub fn reset(&mut self, cx: &mut Context) {
+    pub fn reset(&mut self) {
         self.accumulator.clear();
         if let Some(ordered) = &mut self.ordered {
-            ordered.reset(cx);
+            ordered.reset();
         }
     }
 

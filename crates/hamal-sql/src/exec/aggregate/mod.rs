@@ -51,9 +51,9 @@ struct Ungrouped {
 }
 
 impl Operator for Ungrouped {
-    fn open(&mut self, cx: &mut Context) -> Result<()> {
+    fn open(&mut self, _: &mut Context) -> Result<()> {
         self.input.rewind();
-        self.calls.iter_mut().for_each(|call| call.reset(cx));
+        self.calls.iter_mut().for_each(Call::reset);
         self.done = false;
         Ok(())
     }
@@ -85,7 +85,7 @@ struct Grouped {
 
 impl Grouped {
     fn aggregate_round(&mut self, cx: &mut Context) -> Result<()> {
-        self.calls.iter_mut().for_each(|call| call.reset(cx));
+        self.calls.iter_mut().for_each(Call::reset);
         self.next_group = 0;
         while self.grouper.read(self.calls.iter().map(Call::memory).sum(), cx, &mut self.batch)? {
             let (groups, count) = (self.grouper.groups(), self.grouper.keys().rows);

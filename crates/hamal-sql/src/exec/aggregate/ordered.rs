@@ -58,8 +58,8 @@ impl OrderedRows {
         Self { batch, argument_count: call.args.len(), sorter, distinct, groups: Vec::new() }
     }
 
-    pub fn reset(&mut self, cx: &mut Context) {
-        self.sorter.reset(None, cx);
+    pub fn reset(&mut self) {
+        self.sorter.reset(None);
         if let Some(distinct) = &mut self.distinct {
             distinct.recent.clear();
             distinct.runs.reset();

@@ -27,7 +27,7 @@ impl<'s> Context<'_, 's> {
 
 impl<'s> Scope<'_, 's> {
     pub(super) fn execution(&self) -> u64 {
-        self.state.budget.execution()
+        self.state.execution
     }
 
     pub(super) fn functions(&mut self) -> &mut dyn functions::Context {

@@ -154,7 +154,7 @@ impl Memo {
             self.answers.clear();
             self.key_bytes = 0;
             self.execution = cx.execution();
-            self.memory.release(&mut cx.state.budget);
+            self.memory.release();
         }
     }
 

@@ -230,7 +230,7 @@ impl HashJoin {
             partitions.push(&self.right_batch, &hashes, |_| true, cx)?;
         }
         drop(stored);
-        self.memory.release(&mut cx.state.budget);
+        self.memory.release();
         let rights = self.right.partition(partitions, self.table.key_columns(), cx)?;
         let partitions = Partitions::new(self.left.input.types(), self.level);
         let lefts = self.left.partition(partitions, &self.probe.rules.left_keys, cx)?;

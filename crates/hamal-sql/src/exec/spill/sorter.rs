@@ -81,10 +81,10 @@ impl Sorter {
     }
 
     /// Begins a sort, of which no more than `top` rows will be read.
-    pub fn reset(&mut self, top: Option<usize>, cx: &mut Context) {
+    pub fn reset(&mut self, top: Option<usize>) {
         (self.top, self.cutoff, self.merge) = (top, None, None);
         self.runs.clear();
-        self.clear_buffer(cx);
+        self.clear_buffer();
     }
 
     /// Adds rows.
@@ -137,17 +137,17 @@ impl Sorter {
         out.gather(&self.rows, &self.order[self.yielded..end]);
         self.yielded = end;
         if out.rows == 0 {
-            self.clear_buffer(cx);
+            self.clear_buffer();
         }
         Ok(out.rows > 0)
     }
 
-    fn clear_buffer(&mut self, cx: &mut Context) {
+    fn clear_buffer(&mut self) {
         self.rows.clear();
         self.encoded.clear();
         self.order.clear();
         self.yielded = 0;
-        self.memory.release(&mut cx.state.budget);
+        self.memory.release();
     }
 
     fn sort_buffer(&mut self) {
@@ -183,7 +183,7 @@ impl Sorter {
             cx.check_interrupt()?;
             run.push_rows(&self.rows, rows, cx)?;
         }
-        self.clear_buffer(cx);
+        self.clear_buffer();
         self.add_run(run, 0, cx)
     }
 

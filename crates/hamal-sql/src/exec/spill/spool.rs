@@ -48,10 +48,10 @@ impl Spool {
     }
 
     /// Removes all rows.
-    pub fn clear(&mut self, cx: &mut Context) {
+    pub fn clear(&mut self) {
         self.in_memory.clear();
         self.in_memory_bytes = 0;
-        self.memory.release(&mut cx.state.budget);
+        self.memory.release();
         self.on_disk = None;
         self.tail.clear();
     }
