@@ -53,13 +53,13 @@ pub fn apply(tables: &mut Tables, effects: &[Effect]) {
     for effect in effects {
         match effect {
             Effect::Put(table, id, row) => {
-                drop(Rc::make_mut(tables.entry(*table).or_default()).rows.insert(*id, *row))
+                _ = Rc::make_mut(tables.entry(*table).or_default()).rows.insert(*id, *row)
             }
             Effect::Delete(table, id) => {
-                drop(Rc::make_mut(tables.entry(*table).or_default()).rows.remove(id))
+                _ = Rc::make_mut(tables.entry(*table).or_default()).rows.remove(id)
             }
-            Effect::Define(table, definition) => drop(tables.insert(*table, definition.clone())),
-            Effect::Drop(table) => drop(tables.remove(table)),
+            Effect::Define(table, definition) => _ = tables.insert(*table, definition.clone()),
+            Effect::Drop(table) => _ = tables.remove(table),
         }
     }
 }
