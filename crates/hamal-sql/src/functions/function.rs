@@ -249,10 +249,10 @@ impl TableFunction {
         }
     }
 
-    /// Starts a call. A null argument gives no rows.
+    /// Starts a call. With most functions, a null argument gives no rows.
     pub fn open(&self, args: &[Value], clock: &Clock) -> Result<Box<dyn RowStream>> {
         match self.definition.body {
-            _ if args.iter().any(Value::is_null) => Ok(table::no_rows()),
+            _ if self.definition.strict && args.iter().any(Value::is_null) => Ok(table::no_rows()),
             Body::Table(_, open) => open(args, clock),
             _ => Err(Error::internal("only table definitions become table functions")),
         }

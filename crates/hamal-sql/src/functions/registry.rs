@@ -53,6 +53,9 @@ impl Registry {
             Ok(Resolved { function: (definition, result), arguments }) => {
                 Ok(Resolved { function: Function::new(definition, result), arguments })
             }
+            Err(_) if self.kind(name).is_none() && is_missing_feature(name) => {
+                Err(Error::unsupported(format_args!("function {name}")))
+            }
             Err(failure) => {
                 if matches!(name, "greatest" | "least") {
                     // To PostgreSQL these are constructs like `CASE`, and they fail as that does.
@@ -96,6 +99,16 @@ pub fn parameter_names(function: &str) -> Vec<(&'static str, Option<&'static str
     names.split_whitespace().map(parameter).collect()
 }
 
+/// Whether PostgreSQL has a function or operator of this name, for a feature that Hamal lacks.
+fn is_missing_feature(name: &str) -> bool {
+    let json_function = name.strip_prefix("jsonb_").or_else(|| name.strip_prefix("json_"));
+    json_function.is_some_and(|rest| rest.starts_with("path_") || rest.contains("_record"))
+        || name.contains("tsvector")
+        || name.contains("tsquery")
+        || name.starts_with("pg_advisory_")
+        || matches!(name, "@?" | "@@" | "normalize")
+}
+
 fn function_error(failure: Failure, call: &str) -> Error {
     match failure {
         Failure::NoMatch => SqlState::UNDEFINED_FUNCTION.error(format!("function {call} does not exist")).with_hint(
@@ -131,6 +144,9 @@ pub fn operator(symbol: &str, operands: &[Type]) -> Result<Resolved<ScalarFuncti
 }
 
 fn operator_error(failure: Failure, symbol: &str, operands: &[Type]) -> Error {
+    if is_missing_feature(symbol) {
+        return Error::unsupported(format_args!("operator {symbol}"));
+    }
     let mut words: Vec<_> = operands.iter().map(|ty| ty.unmodified().to_string()).collect();
     if let ("[]" | "[:]", [container, ..]) = (symbol, &words[..]) {
         return SqlState::DATATYPE_MISMATCH.error(if operands[0].is_array() {

@@ -1,7 +1,7 @@
 //! Arithmetic and mathematical functions on floats. A finite operand that gives an infinite result
 //! is an error, as is one that vanishes to zero.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_4, PI};
 
 use super::numeric::bucket_of;
 use crate::error::{Error, Result, SqlState};
@@ -69,6 +69,11 @@ pub(super) static FUNCTIONS: &[Definition] = with_arithmetic!(
     scalar("sind", ONE, FLOAT8, |c| partial(c, sine_of_degrees)),
     scalar("cosd", ONE, FLOAT8, |c| partial(c, cosine_of_degrees)),
     scalar("tand", ONE, FLOAT8, |c| partial(c, |x| sine_of_degrees(x) / cosine_of_degrees(x) + 0.0)),
+    scalar("cotd", ONE, FLOAT8, |c| partial(c, |x| cosine_of_degrees(x) / sine_of_degrees(x) + 0.0)),
+    scalar("asind", ONE, FLOAT8, |c| partial(c, arcsine_in_degrees)),
+    scalar("acosd", ONE, FLOAT8, |c| partial(c, |x| 90.0 - arcsine_in_degrees(x))),
+    scalar("atand", ONE, FLOAT8, |c| total(c, |x| x.atan() / FRAC_PI_4 * 45.0)),
+    scalar("atan2d", TWO, FLOAT8, |c| c.map2(|y: f64, x| y.atan2(x) / FRAC_PI_4 * 45.0)),
     scalar("sinh", ONE, FLOAT8, |c| total(c, f64::sinh)),
     scalar("cosh", ONE, FLOAT8, |c| total(c, f64::cosh)),
     scalar("tanh", ONE, FLOAT8, |c| total(c, f64::tanh)),
@@ -174,6 +179,16 @@ fn sine_of_degrees(degrees: f64) -> f64 {
 fn cosine_of_degrees(degrees: f64) -> f64 {
     let turn = degrees.abs() % 360.0;
     sine_of_degrees(90.0 - turn.min(360.0 - turn))
+}
+
+fn arcsine_in_degrees(sine: f64) -> f64 {
+    let size = sine.abs();
+    let degrees = if size <= 0.5 {
+        size.asin() / 0.5_f64.asin() * 30.0
+    } else {
+        90.0 - size.acos() / 0.5_f64.acos() * 60.0
+    };
+    degrees.copysign(sine)
 }
 
 fn width_bucket(value: f64, first: f64, last: f64, count: i64) -> Result<i64> {

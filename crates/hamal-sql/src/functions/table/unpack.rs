@@ -29,9 +29,7 @@ pub(super) static FUNCTIONS: &[Definition] = with_json!(
     }),
     table("string_to_table", &[TEXT, TEXT, TEXT], TEXT, |args, _| {
         let null = args.get(2).and_then(Value::as_str);
-        Ok(rows_of(text::string_to_array(string(args, 0), args[1].as_str(), null)?.items))
-    })
-    .optional(1),
+        Ok(rows_of(text::string_to_array(string(args, 0), args[1].as_str(), null)?.items)) }).optional(1).sees_nulls(),
     table("regexp_split_to_table", &[TEXT, TEXT, TEXT], TEXT, |args, _| {
         Ok(rows_of(regex::split(string(args, 0), string(args, 1), string(args, 2), "regexp_split_to_table")?.items))
     })

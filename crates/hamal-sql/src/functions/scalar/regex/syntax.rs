@@ -114,6 +114,7 @@ fn translate(pattern: &str, options: &Options) -> Result<String> {
             },
             '#' if options.expanded => _ = chars.find(|&c| c == '\n'),
             _ if options.expanded && c.is_ascii_whitespace() => {}
+            _ if options.ignore_case && !c.is_ascii() => out.push_str(&format!("(?-i:{c})")),
             _ => out.push(c),
         }
     }
