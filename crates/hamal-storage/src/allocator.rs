@@ -17,6 +17,12 @@ use crate::{Error, ErrorKind, PageId, Result};
 #[derive(Default)]
 pub struct FirstFree(AtomicU32);
 
+impl FirstFree {
+    pub fn lower_to(&self, page: PageId) {
+        self.0.fetch_min(page.0, Ordering::Relaxed);
+    }
+}
+
 /// A free page and its bitmap, both latched.
 pub struct Allocation<'a> {
     pub id: PageId,
@@ -93,9 +99,7 @@ impl<'a> Actor<'a> {
             .chain(maps.iter_mut().map(|(map, list)| (map, Op::Free { pages: list })))
             .collect();
         self.log(Head::SYSTEM, &mut all)?;
-        if let Some(lowest) = pages.first() {
-            self.engine.first_free.0.fetch_min(lowest.0, Ordering::Relaxed);
-        }
+        pages.iter().take(1).for_each(|&lowest| self.engine.first_free.lower_to(lowest));
         Ok(())
     }
 }

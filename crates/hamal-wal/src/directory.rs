@@ -110,7 +110,7 @@ impl Directory {
         let mut copies = Vec::new();
         for (mut segment, dir) in prepared.into_iter().zip(&self.config.dirs) {
             let path = dir.join(segment::file_name(segment.header.start));
-            vfs.rename(&segment.path, &path).during("rename", &segment.path)?;
+            vfs.rename(&segment.path, &path).during("install", &path)?;
             if !sabotage::active(Sabotage::NoDirectorySync) {
                 vfs.sync_dir(dir).during("sync", dir)?;
             }

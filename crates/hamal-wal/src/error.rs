@@ -36,9 +36,9 @@ impl Error {
         matches!(self, Error::Io { source, .. } if hamal_vfs::is_disk_full(source))
     }
 
-    /// Whether a sync failed, after which the state of the file is unknown.
-    pub fn is_failed_sync(&self) -> bool {
-        matches!(self, Error::Io { action: "sync", .. })
+    /// Whether what is durable is now unknown, so that trying again could do harm.
+    pub fn leaves_doubt(&self) -> bool {
+        matches!(self, Error::Io { action: "sync" | "install", .. })
     }
 
     pub(crate) fn is_not_found(&self) -> bool {

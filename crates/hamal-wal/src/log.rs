@@ -197,12 +197,12 @@ impl Log {
         self.tail.lock().unsynced(chunks);
         let written = chunks.drain(..).try_for_each(|chunk| writer.write(&self.directory, &chunk));
         let mut result = written.and_then(|()| finish(writer));
-        if result.as_ref().is_err_and(|error| error.is_disk_full() && !error.is_failed_sync()) {
+        if result.as_ref().is_err_and(|error| error.is_disk_full() && !error.leaves_doubt()) {
             // What did fit may hold commits, which were promised their room.
             result = writer.sync().and(result);
         }
         if let Err(error) = &result
-            && (error.is_failed_sync() || !error.is_disk_full())
+            && (error.leaves_doubt() || !error.is_disk_full())
             && !sabotage::active(Sabotage::RetryFailedSync)
         {
             self.stop(error);
@@ -243,7 +243,7 @@ impl Log {
             (spare / self.directory.config.segment_size) as usize,
         );
         released
-            .inspect_err(|error| error.is_failed_sync().then(|| self.stop(error)).unwrap_or(()))
+            .inspect_err(|error| error.leaves_doubt().then(|| self.stop(error)).unwrap_or(()))
             .and(archiving)
     }
 

@@ -60,7 +60,9 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
         return Err(error);
     }
     let end = exchange_frames(&copies, start, limit)?;
-    for dir in lost {
+    // The writer would go on in the file that had been replaced. The next open or check mends it.
+    let is_being_written = limit != Lsn::MAX && directory.bounds(start)?.1.is_none();
+    for dir in lost.into_iter().filter(|_| !is_being_written) {
         tracing::warn!(dir = %dir.display(), %start, "restoring a log segment from its other copy");
         if limit == Lsn::MAX {
             // The copy will stop at `end`, and so lose the evidence of damage there.

@@ -287,3 +287,17 @@ fn repair_rebuilds_just_the_damaged_pages() -> Verdict {
     assert!(disk.files("/db")[data] == sound);
     ensure_sound(&open(&disk)?)
 }
+
+#[test]
+fn a_backup_survives_the_file_shrinking_under_it() -> Verdict {
+    let disk = disk_with_rows(5000);
+    let database = open(&disk)?;
+    run(&database, "UPDATE t SET v = 1 WHERE id = 5000");
+    let mut shrink = Some("TRUNCATE t; VACUUM FULL");
+    database.storage().backup(Path::new("/backup"), &mut |_, _| {
+        shrink.take().into_iter().for_each(|sql| drop(run(&database, sql)))
+    })?;
+    restore(&disk, &[], Until::End)?;
+    assert_eq!(answer(&restored(&disk)?, "SELECT count(*) FROM t"), "0");
+    ensure_sound(&restored(&disk)?)
+}

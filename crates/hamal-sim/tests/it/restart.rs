@@ -211,3 +211,15 @@ fn after_preloading_no_read_touches_the_disk() -> Verdict {
     assert!(!disk.has_struck());
     Ok(())
 }
+
+#[test]
+fn the_redo_pass_outlives_a_read_that_fails() -> Verdict {
+    let disk = disk_with_rows(300);
+    crash(&disk, "UPDATE t SET v = 1", &[])?;
+    let database = open_with(roomy(&disk))?;
+    disk.plan(hamal_sim::Fault::FailedRead, 0);
+    assert_eq!(database.storage().step(Task::Redo).unwrap_err().sqlstate(), "58030");
+    settle(&database);
+    assert_eq!(left(&database), (0, 0));
+    Ok(())
+}

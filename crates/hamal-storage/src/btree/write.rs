@@ -37,7 +37,9 @@ impl Actor<'_> {
         let outcome = loop {
             let step = match self.try_insert(index, &entry, unique.then_some(key)) {
                 Ok(Attempt::Inserted) => break Ok(None),
-                Ok(Attempt::Duplicate(other)) => break Ok(Some(other)),
+                Ok(Attempt::Duplicate(other)) => {
+                    break self.escalate(index.heap.table).map(|()| Some(other));
+                }
                 Ok(Attempt::Straddles) => break self.insert_across_leaves(index, key, id),
                 Ok(Attempt::LeafIsFull) => {
                     self.split(index.root(), &entry, 0, node::footprint(entry.len()))

@@ -70,7 +70,7 @@ impl BufferPool {
         }
         bytes.chunks_exact_mut(PAGE_SIZE).for_each(Page::seal);
         if let Err(error) = self.file.write(pages, bytes, &self.dirty) {
-            if error.is_failed_sync() || !error.is_disk_full() {
+            if error.leaves_doubt() || !error.is_disk_full() {
                 self.log.stop(&error);
             }
             return Err(error.into());

@@ -134,9 +134,7 @@ impl SharedScan {
         while let Some(directory) = next {
             next = list_pages(&actor.engine.pool, heap, directory, &mut pages)?;
         }
-        let horizon = snapshot
-            .as_ref()
-            .map_or(Lsn::MAX, |snapshot| snapshot.horizon.min(actor.work.locker.pin.get().horizon));
+        let horizon = if snapshot.is_some() { actor.snapshot_horizon() } else { Lsn::MAX };
         let View { own, own_before, .. } = actor.work.view(access).0;
         Ok(SharedScan { storage, heap, pages, snapshot, horizon, own, own_before })
     }

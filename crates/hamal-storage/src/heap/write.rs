@@ -3,13 +3,12 @@
 use super::space::listing;
 use super::tail::Link;
 use crate::buffer::WriteGuard;
-use crate::lock::{Name, Request};
 use crate::page::cells::{self, Cell, Flags, LINK_LEN, MAX_BODY};
 use crate::page::directory::Space;
 use crate::page::splice::Splices;
 use crate::page::{Kind, Op, PAGE_SIZE, Page};
 use crate::transaction::Actor;
-use crate::{Error, ErrorKind, Heap, LockMode, MAX_ROW_LEN, Result, RowId, Wait};
+use crate::{Error, ErrorKind, Heap, MAX_ROW_LEN, Result, RowId, RowLock, Wait};
 
 /// A longer row has a tail, so that a page holds at least two rows.
 const MAX_INLINE: usize = 4000;
@@ -101,14 +100,14 @@ impl<'a> Actor<'a> {
             return self.delete_tail(heap, old_link);
         }
         let room = cell.capacity - LINK_LEN;
-        let is_own = cell.version.txn == self.work.txn();
+        let writer = cell.version.txn;
         drop(page);
-        if !is_own && !self.table_covers(heap.table, LockMode::Exclusive) {
+        if writer != self.work.txn() {
             // The header is not yet ours, and the tail must be written with no latch held.
-            self.acquire(
-                Request { name: Name::Row(id), mode: LockMode::Exclusive, table: heap.table },
-                Wait::Block,
-            )?;
+            self.escalate(heap.table)?;
+            if let Err(obstacle) = self.try_lock_row(heap.table, id, RowLock::Exclusive, writer) {
+                self.wait_out(heap.table, obstacle, Wait::Block)?;
+            }
             let page = self.claim_row(heap, id)?;
             let now = live_row(&page, id)?;
             if (Link::split(now.version.flags, now.body).0, now.capacity)

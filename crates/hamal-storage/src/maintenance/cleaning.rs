@@ -43,7 +43,11 @@ impl Engine {
         {
             self.checkpoint_with(&mut current)?;
         }
-        self.release_log(&current, self.options.segment_size).map(|()| false)
+        // The master record that an earlier process left may never have been synced.
+        if self.checkpointer.taken.load(Ordering::Relaxed) > 0 {
+            self.release_log(&current, self.options.segment_size)?;
+        }
+        Ok(false)
     }
 
     /// The redo pass will get to the pages that are left out.

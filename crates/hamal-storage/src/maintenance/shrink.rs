@@ -2,8 +2,7 @@
 
 use crate::buffer::WriteGuard;
 use crate::engine::Engine;
-use crate::page::directory::{self, Space};
-use crate::page::{Kind, Op, bitmap};
+use crate::page::{Kind, Op, bitmap, cells, directory};
 use crate::record::Head;
 use crate::transaction::{Actor, Work};
 use crate::{Heap, PageId, Result};
@@ -22,7 +21,9 @@ impl Engine {
             let mut current = self.checkpointer.lock();
             self.checkpoint_with(&mut current)?;
             self.release_log(&current, 0)?;
-            if self.pool.dirty.entries().iter().all(|&(id, _)| id < end) {
+            // A backup under way may have yet to copy a page that its own checkpoint's redo will want.
+            if current.holds.is_empty() && self.pool.dirty.entries().iter().all(|&(id, _)| id < end)
+            {
                 self.pool.between_batches(|| {
                     self.pool.file.truncate(end).and_then(|()| self.pool.file.trim_side_file())
                 })?;
@@ -41,7 +42,10 @@ impl Actor<'_> {
             let last = directory::entries(&list)
                 .next_back()
                 .filter(|_| list.link().is_none() && list.count() > 1);
-            let Some((page, Space::EMPTY)) = last else { break };
+            let Some((page, _)) = last else { break };
+            if cells::occupied(&*self.engine.pool.read(page)?) > 0 {
+                break;
+            }
             let count = list.count() - 1;
             self.free_pages(&mut [page], &mut [(&mut list, Op::DirectoryCut { count })])?;
         }
@@ -65,6 +69,7 @@ impl Actor<'_> {
             pool.follow(bitmap::covering(last), Kind::Bitmap, PageId::HEADER)?;
         if map.link().is_some() {
             self.log(Head::SYSTEM, &mut [(&mut map, Op::Link { to: PageId::HEADER })])?;
+            self.engine.first_free.lower_to(last);
         }
         Ok((used + u64::from(last.0 / bitmap::SPAN) + 1, PageId(last.max(map.id()).0 + 1)))
     }

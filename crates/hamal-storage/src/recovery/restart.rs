@@ -12,7 +12,7 @@ use super::transaction_table::{Entry, State};
 use crate::engine::Engine;
 use crate::lock::Locker;
 use crate::transaction::{Actor, Work};
-use crate::{RecoveryReport, Result, TxnId};
+use crate::{ErrorKind, RecoveryReport, Result, TxnId};
 
 const UPDATES_PER_STEP: u64 = 1024;
 
@@ -83,9 +83,14 @@ impl Engine {
         let Some(running) = pass.as_mut() else { return Ok(false) };
         let more = running.step(&self.pool);
         self.restart.report.lock().redo_time = self.restart.began.elapsed();
-        if !matches!(more, Ok(true)) {
-            *pass = None;
-            tracing::info!(elapsed = ?self.restart.began.elapsed(), "redo has ended");
+        match &more {
+            Ok(true) => {}
+            // Pages that are left undone would hold the log for good.
+            Err(error) if error.kind() != ErrorKind::Corrupt => *pass = RedoPass::new(&self.pool),
+            _ => {
+                *pass = None;
+                tracing::info!(elapsed = ?self.restart.began.elapsed(), "redo has ended");
+            }
         }
         more.map(|_| true)
     }

@@ -222,7 +222,7 @@ impl TransactionTable {
         snapshot.version = self.version();
         snapshot.next_id = self.next_id();
         snapshot.oldest_hidden = oldest.map_or(snapshot.next_id, |progress| progress.id);
-        snapshot.horizon = oldest.map_or(log.end(), |progress| progress.first_lsn);
+        snapshot.horizon = lists.oldest_lsn().unwrap_or(log.end());
         snapshot.published_lsn = lists.published_lsn;
         snapshot.hidden.clear();
         snapshot.hidden.extend(lists.unpublished.iter().map(|entry| entry.progress.id));
@@ -241,7 +241,7 @@ impl TransactionTable {
 
     /// The earliest log that a transaction that has not been published could need.
     pub fn oldest_open_lsn(&self) -> Option<Lsn> {
-        self.lists.lock().unpublished.first().map(|entry| entry.progress.first_lsn)
+        self.lists.lock().oldest_lsn()
     }
 
     pub fn entries(&self) -> Vec<Entry> {
@@ -251,6 +251,11 @@ impl TransactionTable {
 }
 
 impl Lists {
+    /// After a restart, the lowest id need not have the earliest record.
+    fn oldest_lsn(&self) -> Option<Lsn> {
+        self.unpublished.iter().map(|entry| entry.progress.first_lsn).min()
+    }
+
     fn position(&self, id: TxnId) -> Option<usize> {
         self.unpublished.binary_search_by_key(&id, |entry| entry.progress.id).ok()
     }

@@ -3,6 +3,7 @@
 mod decoders;
 mod model;
 mod restart;
+mod snapshots;
 
 use std::ops::Bound;
 use std::path::Path;

@@ -1,6 +1,6 @@
 //! Snapshots: which transactions a reader sees, and keeping what it needs from being thrown away.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use hamal_wal::Lsn;
@@ -8,6 +8,7 @@ use hamal_wal::sabotage::{self, Sabotage};
 
 use super::{Actor, Isolation, Read, RowLock, Work};
 use crate::engine::Engine;
+use crate::lock::Locker;
 use crate::page::cells::Version;
 use crate::{Error, ErrorKind, Result, TxnId};
 
@@ -89,10 +90,10 @@ impl Pin {
 pub struct Suspended {
     snapshot: Option<Arc<Snapshot>>,
     statement_lsn: Lsn,
-    _alive: Arc<()>,
+    is_spoilt: Arc<AtomicBool>,
 }
 
-pub(super) type SuspendedPin = (Weak<()>, Pinned);
+pub(super) type SuspendedPin = (Weak<AtomicBool>, Pinned);
 
 /// How a scan reads, once the isolation level has had its say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -144,13 +145,22 @@ impl Work {
         (view, &mut self.reader)
     }
 
-    /// What the suspended statements need, other than those that have been given up on.
+    /// Shows the background tasks what the suspended statements need, and the `current` snapshot.
+    ///
+    /// They ignore a pin that is below the floor, and so then all the statements that it stood for.
     #[inline]
-    fn suspended_pin(&mut self, engine: &Engine) -> Pinned {
-        self.suspended.retain(|(alive, pinned)| {
-            alive.strong_count() > 0 && pinned.horizon >= engine.snapshot_floor()
-        });
-        self.suspended.iter().fold(Pinned::NOTHING, |all, &(_, pinned)| all.and(pinned))
+    fn pin(locker: &Locker, suspended: &mut Vec<SuspendedPin>, current: Pinned, engine: &Engine) {
+        if suspended.is_empty() {
+            return locker.pin.set(current);
+        }
+        let old = locker.pin.get();
+        suspended.retain(|(is_spoilt, _)| is_spoilt.strong_count() > 0);
+        locker.pin.set(suspended.iter().fold(current, |all, &(_, pinned)| all.and(pinned)));
+        if old.horizon < engine.snapshot_floor() {
+            let alive = suspended.drain(..).filter_map(|(is_spoilt, _)| is_spoilt.upgrade());
+            alive.for_each(|is_spoilt| is_spoilt.store(true, Ordering::Relaxed));
+            locker.pin.set(current);
+        }
     }
 }
 
@@ -173,13 +183,18 @@ impl Actor<'_> {
         if sabotage::active(Sabotage::SnapshotSeesUndurableCommit) {
             engine.transactions.publish(Lsn::MAX);
         }
-        let others = work.suspended_pin(engine);
-        let pin = |snapshot: &Snapshot| work.locker.pin.set(others.and(snapshot.pinned()));
+        let mut pin = |snapshot: &Snapshot| {
+            Work::pin(&work.locker, &mut work.suspended, snapshot.pinned(), engine)
+        };
+        let is_current = |snapshot: &Snapshot| snapshot.version == engine.transactions.version();
+        if is_current(&work.snapshot) {
+            pin(&work.snapshot);
+        }
         // If nothing has changed even after the pin is up, nobody has acted on its absence.
-        pin(&work.snapshot);
-        if work.snapshot.version != engine.transactions.version() {
+        if !is_current(&work.snapshot) {
             engine.transactions.take_snapshot(engine.log(), Arc::make_mut(&mut work.snapshot), pin);
         }
+        work.is_snapshot_spoilt = false;
         work.has_snapshot = true;
         if work.settings.synchronous_commit
             && !sabotage::active(Sabotage::SnapshotSeesUndurableCommit)
@@ -194,38 +209,43 @@ impl Actor<'_> {
     #[inline]
     pub fn drop_snapshot(&mut self) {
         if std::mem::take(&mut self.work.has_snapshot) || !self.work.suspended.is_empty() {
-            let pinned = self.work.suspended_pin(self.engine);
-            self.work.locker.pin.set(pinned);
+            Work::pin(&self.work.locker, &mut self.work.suspended, Pinned::NOTHING, self.engine);
         }
+    }
+
+    /// The snapshot is too old once the floor is above this.
+    #[inline]
+    pub fn snapshot_horizon(&self) -> Lsn {
+        if self.work.is_snapshot_spoilt { Lsn::NONE } else { self.work.locker.pin.get().horizon }
     }
 
     /// The outcome of a read, unless what it relied on may have been thrown away under it.
     #[inline]
     pub fn unless_too_old<T>(&self, access: Access, read: Result<T>) -> Result<T> {
         if access == Access::Snapshot {
-            self.engine.ensure_not_too_old(
-                self.work.snapshot.horizon.min(self.work.locker.pin.get().horizon),
-            )?;
+            self.engine.ensure_not_too_old(self.snapshot_horizon())?;
         }
         read
     }
 
     pub(super) fn suspend(&mut self) -> Suspended {
-        let alive = Arc::new(());
-        let snapshot = self.work.has_snapshot.then(|| self.work.snapshot.clone());
-        self.work
-            .suspended
-            .extend(snapshot.as_ref().map(|snapshot| (Arc::downgrade(&alive), snapshot.pinned())));
-        Suspended { snapshot, statement_lsn: self.work.statement_lsn, _alive: alive }
+        let work = &mut *self.work;
+        let is_spoilt = Arc::new(AtomicBool::new(work.is_snapshot_spoilt));
+        let snapshot = work.has_snapshot.then(|| work.snapshot.clone());
+        let protected = snapshot.as_ref().filter(|_| !work.is_snapshot_spoilt);
+        work.suspended
+            .extend(protected.map(|snapshot| (Arc::downgrade(&is_spoilt), snapshot.pinned())));
+        Suspended { snapshot, statement_lsn: work.statement_lsn, is_spoilt }
     }
 
     pub(super) fn resume(&mut self, statement: Suspended) {
-        self.work.statement_lsn = statement.statement_lsn;
+        let work = &mut *self.work;
+        work.statement_lsn = statement.statement_lsn;
         if let Some(snapshot) = statement.snapshot {
-            let pinned = self.work.suspended_pin(self.engine);
-            self.work.locker.pin.set(pinned);
-            (self.work.snapshot, self.work.has_snapshot) = (snapshot, true);
-        } else if self.work.isolation != Isolation::Snapshot {
+            Work::pin(&work.locker, &mut work.suspended, snapshot.pinned(), self.engine);
+            work.is_snapshot_spoilt = statement.is_spoilt.load(Ordering::Relaxed);
+            (work.snapshot, work.has_snapshot) = (snapshot, true);
+        } else if work.isolation != Isolation::Snapshot {
             self.drop_snapshot();
         }
     }

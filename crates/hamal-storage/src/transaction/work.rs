@@ -29,6 +29,8 @@ pub struct Work {
     /// Kept between transactions, and used again for as long as nothing commits.
     pub snapshot: Arc<Snapshot>,
     pub has_snapshot: bool,
+    /// The snapshot was left unprotected while it was suspended.
+    pub(super) is_snapshot_spoilt: bool,
     pub(super) suspended: Vec<SuspendedPin>,
     /// Its newest record, in its chain or not.
     pub newest_lsn: Lsn,
@@ -102,6 +104,7 @@ impl Work {
             tables: SmallVec::new(),
             snapshot: Arc::default(),
             has_snapshot: false,
+            is_snapshot_spoilt: false,
             suspended: Vec::new(),
             newest_lsn: Lsn::NONE,
             statement_lsn: Lsn::MAX,
