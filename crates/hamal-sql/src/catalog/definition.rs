@@ -113,6 +113,13 @@ pub fn default(column: &Column) -> Option<String> {
             format!("{text}::{}", column.ty.unmodified())
         }
         (Some(only), None) if only.text.starts_with("current_") => text.to_ascii_uppercase(),
+        (Some(first), Some(second))
+            if first.kind == Kind::String
+                && second.text == "::"
+                && lexemes.all(|rest| rest.kind != Kind::String) =>
+        {
+            format!("{}{}", first.text, text[second.start..].to_ascii_lowercase())
+        }
         _ => text.replace(&format!("nextval('{DEFAULT_SCHEMA}."), "nextval('"),
     })
 }

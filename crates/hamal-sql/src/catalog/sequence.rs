@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use hamal_storage::{Heap, Isolation, RowId, Storage};
+use hamal_storage::{Heap, Isolation, RowId, Transaction};
 use parking_lot::Mutex;
 
 use super::ObjectId;
@@ -66,7 +66,7 @@ pub struct Counter {
     state: Mutex<CounterState>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 struct CounterState {
     position: Position,
     /// The step, and the last value, that the recorded position allows for.
@@ -99,7 +99,7 @@ impl Counter {
     }
 
     /// Gives back the values reserved but not handed out, so that a clean close leaves no gap.
-    pub(super) fn settle(&self, txn: &mut hamal_storage::Transaction) -> Result<()> {
+    pub(super) fn settle(&self, txn: &mut Transaction) -> Result<()> {
         let mut state = self.state.lock();
         if let Some(row) = state.reserved.take().and(state.row) {
             txn.update(
@@ -113,30 +113,43 @@ impl Counter {
 }
 
 impl Sequence {
-    /// Hands out the next value.
-    pub fn next_value(&self, storage: &Storage) -> Result<i64> {
-        let mut state = self.counter.state.lock();
-        let value = self.after(state.position)?;
-        let is_covered = |(step, last): (i64, i64)| {
-            let (from, to) = (state.position.value, last);
-            step == self.increment
-                && if step > 0 { from < value && value <= to } else { to <= value && value < from }
-        };
-        if !state.reserved.is_some_and(is_covered) {
-            let bound = if self.increment > 0 { self.max } else { self.min };
-            let steps_left = (i128::from(bound) - i128::from(value)) / i128::from(self.increment);
-            let steps = steps_left.min((state.next_reservation - 1).into());
-            let last = (i128::from(value) + steps * i128::from(self.increment)) as i64;
-            self.record(&mut state, Position { value: last, called: true }, storage)?;
-            state.reserved = Some((self.increment, last));
-            state.next_reservation = (state.next_reservation * 2).min(MAX_RESERVATION);
+    /// Hands out the next value. `recorder` gives an idle transaction, if one is needed.
+    pub fn next_value(&self, recorder: impl FnOnce() -> Transaction) -> Result<i64> {
+        {
+            let mut state = self.counter.state.lock();
+            let (from, value) = (state.position.value, self.after(state.position)?);
+            let covers = |(step, last): (i64, i64)| {
+                step == self.increment
+                    && if step > 0 {
+                        from < value && value <= last
+                    } else {
+                        last <= value && value < from
+                    }
+            };
+            if state.reserved.is_some_and(covers) {
+                state.position = Position { value, called: true };
+                return Ok(value);
+            }
         }
+        self.record(recorder(), |state| self.advance_and_reserve(state))
+            .map(|position| position.value)
+    }
+
+    /// Moves `state` on by one value, and returns the position to record, some way beyond it.
+    fn advance_and_reserve(&self, state: &mut CounterState) -> Result<Position> {
+        let value = self.after(state.position)?;
+        let bound = if self.increment > 0 { self.max } else { self.min };
+        let steps_left = (i128::from(bound) - i128::from(value)) / i128::from(self.increment);
+        let steps = steps_left.min((state.next_reservation - 1).into());
+        let last = (i128::from(value) + steps * i128::from(self.increment)) as i64;
         state.position = Position { value, called: true };
-        Ok(value)
+        state.reserved = Some((self.increment, last));
+        state.next_reservation = (state.next_reservation * 2).min(MAX_RESERVATION);
+        Ok(Position { value: last, called: true })
     }
 
     /// Moves the sequence, as `setval` does.
-    pub fn set_position(&self, position: Position, storage: &Storage) -> Result<()> {
+    pub fn set_position(&self, position: Position, recorder: Transaction) -> Result<()> {
         let Self { name, min, max, .. } = self;
         if !(*min..=*max).contains(&position.value) {
             return Err(SqlState::NUMERIC_VALUE_OUT_OF_RANGE.error(format!(
@@ -144,10 +157,11 @@ impl Sequence {
                 position.value
             )));
         }
-        let mut state = self.counter.state.lock();
-        self.record(&mut state, position, storage)?;
-        (state.position, state.reserved) = (position, None);
-        Ok(())
+        let jump = |state: &mut CounterState| {
+            (state.position, state.reserved) = (position, None);
+            Ok(position)
+        };
+        self.record(recorder, jump).map(drop)
     }
 
     /// The string literal by which stored defaults name it, whatever the `search_path`.
@@ -177,25 +191,39 @@ impl Sequence {
         })
     }
 
-    /// Makes `position` durable. Nothing else locks a position's row, so this waits for no one.
+    /// Applies `change`, once the position that it returns is durable. Returns where the sequence then
+    /// stands.
     fn record(
         &self,
-        state: &mut CounterState,
-        position: Position,
-        storage: &Storage,
-    ) -> Result<()> {
+        mut txn: Transaction,
+        change: impl FnOnce(&mut CounterState) -> Result<Position>,
+    ) -> Result<Position> {
+        let counter = &*self.counter;
         if super::is_temporary(&self.schema) {
-            return Ok(());
+            let mut state = counter.state.lock();
+            return change(&mut state).map(|_| state.position);
         }
-        let bytes = stored::encode(&Record::Position(self.counter.id, position));
-        let mut txn = storage.transaction();
-        txn.begin(Isolation::ReadCommitted);
-        let row = match state.row {
-            Some(row) => txn.update(Heap::CATALOG, row, &bytes).map(|()| row)?,
-            None => txn.insert(Heap::CATALOG, &bytes)?,
+        let bytes = |position| stored::encode(&Record::Position(counter.id, position));
+        // The first write takes every lock that is needed. It comes before the mutex, behind which a
+        // wait would be hidden from the search for deadlocks.
+        let (mut state, row) = loop {
+            txn.begin(Isolation::ReadCommitted);
+            let known = counter.state.lock().row;
+            let row = match known {
+                Some(row) => {
+                    txn.update(Heap::CATALOG, row, &bytes(counter.initial)).map(|()| row)?
+                }
+                None => txn.insert(Heap::CATALOG, &bytes(counter.initial))?,
+            };
+            let state = counter.state.lock();
+            if state.row == known {
+                break (state, row);
+            }
         };
+        let mut changed = CounterState { row: Some(row), ..*state };
+        txn.update(Heap::CATALOG, row, &bytes(change(&mut changed)?))?;
         txn.commit()?;
-        state.row = Some(row);
-        Ok(())
+        *state = changed;
+        Ok(changed.position)
     }
 }

@@ -337,7 +337,7 @@ fn check_actions(table: &Table, key: &ForeignKey) -> Result<()> {
     Err(SqlState::SYNTAX_ERROR.error(message))
 }
 
-fn check_no_primary_key(table: &Table) -> Result<()> {
+pub fn check_no_primary_key(table: &Table) -> Result<()> {
     if table.primary_key().is_some() {
         let message = format!("multiple primary keys for table \"{}\" are not allowed", table.name);
         return Err(SqlState::INVALID_TABLE_DEFINITION.error(message));

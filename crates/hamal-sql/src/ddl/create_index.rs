@@ -67,7 +67,14 @@ impl Editor<'_, '_> {
         }
         let name = match spec.name {
             Some(name) => self.claim(&table.schema, name, false).map(|_| name.to_owned())?,
-            None => self.claim_index_name(table, spec)?,
+            None => {
+                let keys = spec.keys.iter().map(|key| key_word(&key.column.expr));
+                self.claim_index_name(
+                    table,
+                    keys.chain(spec.included.iter().map(|name| &*name.value)),
+                    spec.constraint,
+                )?
+            }
         };
         let index = Index {
             id: self.new_id()?,
@@ -120,16 +127,21 @@ impl Editor<'_, '_> {
         })
     }
 
-    fn claim_index_name(&mut self, table: &Table, spec: &IndexSpec) -> Result<String> {
+    /// Makes up and claims a name for an index, given a word for each of its columns.
+    pub fn claim_index_name<'w>(
+        &mut self,
+        table: &Table,
+        columns: impl Iterator<Item = &'w str>,
+        constraint: Option<KeyConstraint>,
+    ) -> Result<String> {
         let mut words: Vec<String> = Vec::new();
-        let keys = spec.keys.iter().map(|key| key_word(&key.column.expr));
-        for word in keys.chain(spec.included.iter().map(|name| &*name.value)) {
+        for word in columns {
             let numbered = std::iter::once(word.to_owned())
                 .chain((1..).map(|number| format!("{word}{number}")));
             words.extend(numbered.into_iter().find(|word| !words.contains(word)));
         }
         let words: Vec<_> = words.iter().map(String::as_str).collect();
-        match spec.constraint {
+        match constraint {
             Some(KeyConstraint::PrimaryKey) => self.claim_new_name(table, &[], "pkey"),
             Some(KeyConstraint::Unique) => self.claim_new_name(table, &words, "key"),
             None => self.claim_new_name(table, &words, "idx"),

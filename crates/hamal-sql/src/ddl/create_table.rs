@@ -2,36 +2,35 @@
 
 use std::sync::Arc;
 
-use sqlparser::ast::{
-    self, CreateTable, CreateTableLikeDefaults, CreateTableLikeKind, CreateTableOptions, SqlOption,
-};
+use hamal_storage::LockMode;
+use sqlparser::ast::{Ident, Query};
 
 use super::columns::{ColumnSpec, append_column};
-use super::{Editor, refuse_foreign, refuse_unsupported};
+use super::like::Model;
+use super::{Editor, refuse_unsupported};
 use crate::access::TableWriter;
 use crate::bind::Environment;
 use crate::catalog::{OnCommit, Table, is_temporary};
 use crate::error::{Error, Result, SqlState};
 use crate::optimize::plan_query;
+use crate::parse::utility::{CreateTable, TableBody, TableElement};
 use crate::session::{CommandTag, Planned};
 
 impl Editor<'_, '_> {
     pub fn create_table(&mut self, create: &CreateTable) -> Result<CommandTag> {
-        check_clauses(create)?;
+        create.parameters.iter().try_for_each(|name| check_storage_parameter(name))?;
         let (schema, name) = self.place(&create.name, create.temporary)?;
-        let on_commit = match create.on_commit {
-            Some(_) if !is_temporary(&schema) => {
-                return Err(SqlState::INVALID_TABLE_DEFINITION
-                    .error("ON COMMIT can only be used on temporary tables"));
-            }
-            None | Some(ast::OnCommit::PreserveRows) => OnCommit::PreserveRows,
-            Some(ast::OnCommit::DeleteRows) => OnCommit::DeleteRows,
-            Some(ast::OnCommit::Drop) => OnCommit::Drop,
-        };
+        if create.on_commit.is_some() && !is_temporary(&schema) {
+            return Err(SqlState::INVALID_TABLE_DEFINITION
+                .error("ON COMMIT can only be used on temporary tables"));
+        }
         if !self.claim(&schema, &name, create.if_not_exists)? {
-            return Ok(
-                if create.query.is_some() { "CREATE TABLE AS" } else { "CREATE TABLE" }.into()
-            );
+            return Ok(if matches!(create.body, TableBody::Query { .. }) {
+                "CREATE TABLE AS"
+            } else {
+                "CREATE TABLE"
+            }
+            .into());
         }
         let id = self.new_id()?;
         let table = Table {
@@ -43,66 +42,59 @@ impl Editor<'_, '_> {
             checks: Vec::new(),
             foreign_keys: Vec::new(),
             comment: None,
-            on_commit,
+            on_commit: create.on_commit.unwrap_or(OnCommit::PreserveRows),
             heap: self.store.txn.create_heap(id.lock_name())?,
             slots: Vec::new(),
             activity: Arc::default(),
         };
-        match &create.query {
-            Some(query) => self.define_by_query(table, create, query),
-            None => self.define(table, create).map(|()| "CREATE TABLE".into()),
+        match &create.body {
+            TableBody::Elements(elements) => {
+                self.define(table, elements).map(|()| "CREATE TABLE".into())
+            }
+            TableBody::Query { names, query, with_data } => {
+                self.define_by_query(table, names, query, *with_data)
+            }
+            TableBody::Unsupported(feature) => Err(Error::unsupported(feature)),
         }
     }
 
-    fn define(&mut self, mut table: Table, create: &CreateTable) -> Result<()> {
-        if let Some(like) = &create.like {
-            self.copy_columns(&mut table, like)?;
-        }
-        let specs = create.columns.iter().map(|column| ColumnSpec::read(column, &table.name));
-        let (specs, first, id) =
-            (specs.collect::<Result<Vec<_>>>()?, table.columns.len(), table.id);
-        for spec in &specs {
-            append_column(&mut table, spec.name, spec.ty, spec.not_null == Some(true))?;
-        }
-        self.put(table)?;
-        let fills: Vec<_> = (first..)
-            .zip(&specs)
-            .filter_map(|(position, spec)| Some((position, spec.fill.as_ref()?)))
-            .collect();
-        self.fill_columns(id, &fills)?;
-        self.add_constraints(
-            id,
-            specs.iter().flat_map(|spec| &spec.constraints).chain(&create.constraints).collect(),
-        )
-    }
-
-    fn copy_columns(&mut self, table: &mut Table, like: &CreateTableLikeKind) -> Result<()> {
-        let (CreateTableLikeKind::Parenthesized(like) | CreateTableLikeKind::Plain(like)) = like;
-        let model = self.require_table(&like.name, hamal_storage::LockMode::Access)?;
-        for (position, column) in model.columns.iter().enumerate() {
-            append_column(table, &column.name, column.ty, column.not_null)?;
-            if like.defaults == Some(CreateTableLikeDefaults::Including)
-                && column.identity.is_none()
-            {
-                table.columns[position].default.clone_from(&column.default);
+    fn define(&mut self, mut table: Table, elements: &[TableElement]) -> Result<()> {
+        let (mut specs, mut models, mut constraints) = (Vec::new(), Vec::new(), Vec::new());
+        for element in elements {
+            match element {
+                TableElement::Column(column) => {
+                    let spec = ColumnSpec::read(column, &table.name)?;
+                    append_column(&mut table, spec.name, spec.ty, spec.not_null == Some(true))?;
+                    specs.push((table.columns.len() - 1, spec));
+                }
+                TableElement::Constraint(constraint) => constraints.push(constraint),
+                TableElement::Like(name, included) => {
+                    let model = self.require_table(name, LockMode::Access)?;
+                    models.push(Model::copy_columns(model, included, &mut table)?);
+                }
             }
         }
-        Ok(())
+        let id = table.id;
+        self.put(table)?;
+        let fills: Vec<_> = specs
+            .iter()
+            .filter_map(|(position, spec)| Some((*position, spec.fill.as_ref()?)))
+            .collect();
+        self.fill_columns(id, &fills)?;
+        models.iter().try_for_each(|model| self.copy_parts(id, model))?;
+        self.add_constraints(
+            id,
+            specs.iter().flat_map(|(_, spec)| &spec.constraints).chain(constraints).collect(),
+        )
     }
 
     fn define_by_query(
         &mut self,
         mut table: Table,
-        create: &CreateTable,
-        query: &ast::Query,
+        names: &[Ident],
+        query: &Query,
+        with_data: bool,
     ) -> Result<CommandTag> {
-        let is_bare = |column: &ast::ColumnDef| {
-            column.data_type == ast::DataType::Unspecified && column.options.is_empty()
-        };
-        refuse_foreign(
-            !create.constraints.is_empty() || !create.columns.iter().all(is_bare),
-            "CREATE TABLE AS",
-        )?;
         let plan = |environment: &Environment| plan_query(query, environment, &[]);
         let mut planned = Planned::new(self.store.session, plan)?;
         planned.make_ready(self.store, plan)?;
@@ -112,17 +104,16 @@ impl Editor<'_, '_> {
         )])?;
 
         let outputs = planned.program().columns.as_deref().unwrap_or_default();
-        if create.columns.len() > outputs.len() {
+        if names.len() > outputs.len() {
             return Err(SqlState::SYNTAX_ERROR.error("too many column names were specified"));
         }
         for (position, output) in outputs.iter().enumerate() {
-            let name =
-                create.columns.get(position).map_or(&output.name, |column| &column.name.value);
+            let name = names.get(position).map_or(&output.name, |name| &name.value);
             append_column(&mut table, name, output.ty, false)?;
         }
         let id = table.id;
         self.put(table)?;
-        if create.with_data.is_some_and(|with| !with.data) {
+        if !with_data {
             return Ok("CREATE TABLE AS".into());
         }
 
@@ -134,39 +125,6 @@ impl Editor<'_, '_> {
             rows += batch.rows as u64;
         }
         Ok(CommandTag { command: "SELECT", rows: Some(rows) })
-    }
-}
-
-/// UNLOGGED only permits losing rows, so a logged table does for it.
-fn check_clauses(create: &CreateTable) -> Result<()> {
-    refuse_unsupported([
-        (create.inherits.is_some(), "table inheritance"),
-        (create.partition_by.is_some() || create.partition_of.is_some(), "partitioning"),
-    ])?;
-    let flags = [
-        create.or_replace,
-        create.external,
-        create.dynamic,
-        create.transient,
-        create.volatile,
-        create.iceberg,
-    ];
-    let foreign = flags.contains(&true)
-        || create.sqlite_table_options != Default::default()
-        || create.hive_distribution != ast::HiveDistributionStyle::NONE
-        || create.hive_formats.as_ref().is_some_and(|formats| *formats != Default::default())
-        || [create.clone.is_some(), create.comment.is_some(), create.on_cluster.is_some()]
-            .contains(&true)
-        || [create.primary_key.is_some(), create.order_by.is_some(), create.cluster_by.is_some()]
-            .contains(&true);
-    refuse_foreign(foreign, "CREATE TABLE")?;
-    match &create.table_options {
-        CreateTableOptions::None => Ok(()),
-        CreateTableOptions::With(options) => options.iter().try_for_each(|option| match option {
-            SqlOption::KeyValue { key, .. } => check_storage_parameter(&key.to_string()),
-            _ => refuse_foreign(true, "CREATE TABLE"),
-        }),
-        other => Err(Error::unsupported(format_args!("table option {}", other.to_string().trim()))),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hamal_storage::LockMode;
-use sqlparser::ast::{ObjectName, ObjectType};
+use sqlparser::ast::ObjectName;
 
 use super::Editor;
 use super::create_schema::schema_name;
@@ -13,19 +13,18 @@ use crate::access::Store;
 use crate::bind::object_name;
 use crate::catalog::{KeySource, Object, ObjectId, Table, no_such_schema};
 use crate::error::{Error, Result, SqlState};
-use crate::parse::utility::ObjectKind;
+use crate::parse::utility::{DropObjects, ObjectKind};
 use crate::session::Severity;
 
-/// The kind of object that a DROP statement names, and the statement's tag.
-pub fn kind(written: ObjectType) -> Result<(ObjectKind, &'static str)> {
-    Ok(match written {
-        ObjectType::Table => (ObjectKind::Table, "DROP TABLE"),
-        ObjectType::View => (ObjectKind::View, "DROP VIEW"),
-        ObjectType::Index => (ObjectKind::Index, "DROP INDEX"),
-        ObjectType::Sequence => (ObjectKind::Sequence, "DROP SEQUENCE"),
-        ObjectType::Schema => (ObjectKind::Schema, "DROP SCHEMA"),
-        other => return Err(Error::unsupported(format_args!("DROP {other}"))),
-    })
+/// The command tag of a DROP statement.
+pub fn tag(kind: ObjectKind) -> &'static str {
+    match kind {
+        ObjectKind::Table => "DROP TABLE",
+        ObjectKind::View => "DROP VIEW",
+        ObjectKind::Index => "DROP INDEX",
+        ObjectKind::Sequence => "DROP SEQUENCE",
+        ObjectKind::Schema => "DROP SCHEMA",
+    }
 }
 
 /// Drops everything in the schemas that pass `test`.
@@ -37,13 +36,8 @@ pub fn drop_schemas_where(test: &dyn Fn(&str) -> bool, store: &mut Store) -> Res
 }
 
 impl Editor<'_, '_> {
-    pub fn drop(
-        &mut self,
-        kind: ObjectKind,
-        names: &[ObjectName],
-        if_exists: bool,
-        cascade: bool,
-    ) -> Result<()> {
+    pub fn drop(&mut self, objects: &DropObjects) -> Result<()> {
+        let &DropObjects { kind, ref names, if_exists, cascade } = objects;
         let mut targets = Vec::new();
         for name in names {
             let target = if kind == ObjectKind::Schema {

@@ -15,6 +15,7 @@ mod create_view;
 mod dependencies;
 mod drop;
 mod editor;
+mod like;
 mod load_target;
 mod lock;
 mod maintenance;
@@ -38,9 +39,6 @@ use crate::session::CommandTag;
 /// Runs a statement that `sqlparser` has parsed, or refuses it.
 pub fn run_standard(statement: &ast::Statement, store: &mut Store) -> Result<CommandTag> {
     match statement {
-        ast::Statement::CreateTable(create) => {
-            Editor::begin("CREATE TABLE", store)?.create_table(create)
-        }
         ast::Statement::CreateIndex(create) => {
             edit("CREATE INDEX", store, |editor| editor.create_index(create))
         }
@@ -58,19 +56,6 @@ pub fn run_standard(statement: &ast::Statement, store: &mut Store) -> Result<Com
         } => {
             edit("CREATE SCHEMA", store, |editor| editor.create_schema(schema_name, *if_not_exists))
         }
-        ast::Statement::Drop {
-            object_type,
-            if_exists,
-            names,
-            cascade,
-            purge: false,
-            temporary: false,
-            table: None,
-            ..
-        } => {
-            let (kind, tag) = drop::kind(*object_type)?;
-            edit(tag, store, |editor| editor.drop(kind, names, *if_exists, *cascade))
-        }
         ast::Statement::Truncate(truncate) => {
             edit("TRUNCATE TABLE", store, |editor| editor.truncate(truncate))
         }
@@ -83,6 +68,9 @@ pub fn run_utility(statement: &Utility, store: &mut Store) -> Result<CommandTag>
     match statement {
         Utility::Alter(alter) => edit(alter::tag(alter.kind), store, |editor| editor.alter(alter)),
         Utility::CreateTable(create) => Editor::begin("CREATE TABLE", store)?.create_table(create),
+        Utility::Drop(objects) => {
+            edit(drop::tag(objects.kind), store, |editor| editor.drop(objects))
+        }
         Utility::CreateSequence(create) => {
             edit("CREATE SEQUENCE", store, |editor| editor.create_sequence(create))
         }

@@ -72,6 +72,12 @@ impl<'a, 's> Context<'a, 's> {
         self.state.parameter(index)
     }
 
+    /// Says that an operator has filled a buffer of its own, so that a large one is not kept with the
+    /// idle plan.
+    pub fn note_buffer(&mut self, bytes: usize) {
+        self.state.largest_batch = self.state.largest_batch.max(bytes);
+    }
+
     /// Fails if the statement was cancelled or has run out of time. Every loop that can go on for
     /// long without reading a [`Source`] calls this.
     pub fn check_interrupt(&mut self) -> Result<()> {

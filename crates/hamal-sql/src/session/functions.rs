@@ -83,7 +83,7 @@ impl Context for Store<'_> {
     fn next_value(&mut self, sequence: &str) -> Result<i64> {
         let sequence = self.session.sequence(sequence)?;
         self.session.check_writable("nextval()")?;
-        let value = sequence.next_value(&self.session.storage)?;
+        let value = sequence.next_value(|| self.session.new_transaction())?;
         self.session.sequences.current.insert(sequence.id, value);
         self.session.sequences.last_used = Some(sequence.id);
         Ok(value)
@@ -103,7 +103,7 @@ impl Context for Store<'_> {
     fn set_value(&mut self, sequence: &str, value: i64, called: bool) -> Result<()> {
         let sequence = self.session.sequence(sequence)?;
         self.session.check_writable("setval()")?;
-        sequence.set_position(Position { value, called }, &self.session.storage)?;
+        sequence.set_position(Position { value, called }, self.session.new_transaction())?;
         if called {
             self.session.sequences.current.insert(sequence.id, value);
         }

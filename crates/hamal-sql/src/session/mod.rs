@@ -51,11 +51,7 @@ pub struct Session {
     /// The transaction of the open block, or of the running statement that writes.
     txn: Transaction,
     /// Idle handles for queries outside a block. Each has its own, since several may be open at once.
-    #[expect(
-        clippy::vec_box,
-        reason = "a handle is large, and moves to a statement and back at each run"
-    )]
-    readers: Vec<Box<Transaction>>,
+    readers: Vec<Transaction>,
     block: Option<transaction::Block>,
     state: SessionState,
     cache: cache::PlanCache,

@@ -57,7 +57,7 @@ pub(super) struct Stream {
 
 /// The transaction that a query reads in.
 pub(super) enum StreamSource {
-    Own(Box<Transaction>),
+    Own(Transaction),
     /// The block's, which runs other statements between fetches. `None` only during one.
     Block(Option<Suspended>),
 }

@@ -95,8 +95,7 @@ impl Session {
             prepared.make_ready(&mut self.store())?;
             StreamSource::Block(Some(self.txn.suspend_statement()))
         } else {
-            let mut reader =
-                self.readers.pop().unwrap_or_else(|| Box::new(self.state.new_transaction()));
+            let mut reader = self.readers.pop().unwrap_or_else(|| self.state.new_transaction());
             self.state.clock.now = self.state.statement.start;
             self.state.configure(&mut reader);
             reader.begin(Isolation::Snapshot);

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::Severity;
 use super::script::split_name;
+use crate::catalog::USER_NAME;
 use crate::error::{Error, Result, SqlState};
 use crate::exec::Limits;
 use crate::parse::utility::IsolationLevel;
@@ -46,7 +47,9 @@ const SETTLED: &[(&str, &str, &[&str])] = &[
     ("escape_string_warning", "on", &["off"]),
     ("extra_float_digits", "1", &["2", "3"]),
     ("intervalstyle", "postgres", &[]),
+    ("role", "none", &[USER_NAME]),
     ("row_security", "on", &["off"]),
+    ("session_authorization", USER_NAME, &[]),
     ("standard_conforming_strings", "on", &["true"]),
     ("xmloption", "content", &["document"]),
 ];

@@ -170,6 +170,7 @@ impl Change {
             }
             row += 1;
         }
+        cx.note_buffer(self.stored.byte_len());
         self.old.clear();
         self.decoder.decode_rows(self.stored.iter().map(|(_, bytes)| bytes), &mut self.old)?;
         Ok(row)

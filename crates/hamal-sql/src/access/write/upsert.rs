@@ -176,6 +176,7 @@ impl Update {
         writer: &mut TableWriter,
         cx: &mut Context,
     ) -> Result<Option<&Batch>> {
+        cx.note_buffer(stored.len());
         self.old.clear();
         self.decoder.decode_rows(once(stored), &mut self.old)?;
         self.both.clear();

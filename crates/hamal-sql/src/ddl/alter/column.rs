@@ -7,7 +7,7 @@ use sqlparser::ast::ColumnDef;
 use crate::access::expression;
 use crate::catalog::{Column, Identity, ObjectId, Table};
 use crate::ddl::Editor;
-use crate::ddl::columns::{ColumnSpec, Fill, append_column, check_identity_type};
+use crate::ddl::columns::{ColumnSpec, Fill, append_column, check_collation, check_identity_type};
 use crate::ddl::dependencies::Target;
 use crate::error::{Error, Result, SqlState};
 use crate::exec::Evaluator;
@@ -84,7 +84,8 @@ impl Editor<'_, '_> {
             check_identity_type(column.ty)?;
         }
         match change {
-            ColumnChange::Type(ty, using) => {
+            ColumnChange::Type(ty, collation, using) => {
+                collation.iter().try_for_each(check_collation)?;
                 self.change_type(&table, position, ty, using.as_deref())
             }
 

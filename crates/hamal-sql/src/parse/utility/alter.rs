@@ -7,7 +7,7 @@ use sqlparser::ast::{
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
-use super::{ObjectKind, Parsed, SequenceOption, Words, sequence};
+use super::{ObjectKind, Parsed, SequenceOption, Words, cascade, sequence, table};
 use crate::catalog::Identity;
 
 /// An ALTER statement.
@@ -83,8 +83,8 @@ pub enum AlterAction {
 /// What ALTER COLUMN does.
 #[derive(Clone, Debug)]
 pub enum ColumnChange {
-    /// `TYPE`, with any `USING` expression.
-    Type(DataType, Option<Box<Expr>>),
+    /// `TYPE`, with any `COLLATE` and `USING`.
+    Type(DataType, Option<ObjectName>, Option<Box<Expr>>),
     /// `SET DEFAULT` or `DROP DEFAULT`.
     Default(Option<Box<Expr>>),
     /// `SET NOT NULL` or `DROP NOT NULL`.
@@ -164,20 +164,13 @@ fn action(parser: &mut Parser<'_>) -> Parsed<AlterAction> {
 }
 
 fn add(parser: &mut Parser<'_>) -> Parsed<AlterAction> {
-    let constraint_words = ["constraint", "primary", "unique", "foreign", "check", "exclude"];
-    if constraint_words.contains(&parser.peek_word())
-        && let Some(constraint) = parser.parse_optional_table_constraint()?
-    {
+    if let Some(constraint) = table::constraint(parser)? {
         let validate = !parser.accept("not valid");
         return Ok(AlterAction::AddConstraint { constraint: Box::new(constraint), validate });
     }
     parser.accept("column");
     let if_not_exists = parser.accept("if not exists");
-    Ok(AlterAction::AddColumn { definition: Box::new(parser.parse_column_def()?), if_not_exists })
-}
-
-fn cascade(parser: &mut Parser<'_>) -> bool {
-    !parser.accept("restrict") && parser.accept("cascade")
+    Ok(AlterAction::AddColumn { definition: Box::new(table::column(parser)?), if_not_exists })
 }
 
 fn characteristics(parser: &mut Parser<'_>) -> ConstraintCharacteristics {
@@ -200,8 +193,10 @@ fn characteristics(parser: &mut Parser<'_>) -> ConstraintCharacteristics {
 fn column_change(parser: &mut Parser<'_>) -> Parsed<Option<ColumnChange>> {
     Ok(Some(if parser.accept("type") || parser.accept("set data type") {
         let ty = parser.parse_data_type()?;
+        let collation =
+            parser.accept("collate").then(|| parser.parse_object_name(false)).transpose()?;
         let using = parser.accept("using").then(|| parser.parse_expr()).transpose()?;
-        ColumnChange::Type(ty, using.map(Box::new))
+        ColumnChange::Type(ty, collation, using.map(Box::new))
     } else if parser.accept("set default") {
         ColumnChange::Default(Some(Box::new(parser.parse_expr()?)))
     } else if parser.accept("drop default") {
@@ -264,8 +259,6 @@ fn unsupported(parser: &mut Parser<'_>) -> Parsed<AlterAction> {
     }
     let verb = parser.next_token();
     let words = format!("{verb} {}", parser.peek_word()).trim_end().to_ascii_uppercase();
-    while !parser.at_end() {
-        parser.advance_token();
-    }
+    parser.skip_rest();
     Ok(AlterAction::Unsupported(words))
 }

@@ -191,8 +191,13 @@ fn set(parser: &mut Parser<'_>) -> Parsed<Control> {
     if parser.accept("transaction") {
         return Ok(Control::SetTransaction(modes(parser)?));
     }
-    let spelled_out =
-        [("time zone", "timezone"), ("schema", "search_path"), ("names", "client_encoding")];
+    let spelled_out = [
+        ("time zone", "timezone"),
+        ("schema", "search_path"),
+        ("names", "client_encoding"),
+        ("role", "role"),
+        ("authorization", "session_authorization"),
+    ];
     let name = match spelled_out.into_iter().find(|(phrase, _)| parser.accept(phrase)) {
         Some((_, name)) => name.to_owned(),
         None => {

@@ -1,20 +1,21 @@
 //! The statements that Hamal parses by itself, because `sqlparser` lacks them or some of their forms:
-//! transaction control, settings, maintenance, sequences, COMMENT and ALTER.
+//! transaction control, settings, maintenance, tables, sequences, COMMENT, ALTER and DROP.
 //!
 //! Expressions, types, columns and constraints inside them are still `sqlparser`'s.
 
 mod alter;
 mod control;
-mod named_columns;
 mod sequence;
+mod table;
 mod words;
 
 pub use alter::{Alter, AlterAction, ColumnChange};
 pub use control::{Control, IsolationLevel, TransactionModes};
 pub use sequence::{CreateSequence, SequenceOption};
-use sqlparser::ast::{CreateTable, ObjectName};
+use sqlparser::ast::ObjectName;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
+pub use table::{CreateTable, TableBody, TableElement};
 use words::Words;
 
 use super::Parsed;
@@ -44,12 +45,27 @@ pub enum Utility {
     Reindex(Option<(ObjectKind, ObjectName)>),
     /// `COMMENT ON`.
     Comment(CommentTarget, Option<String>),
-    /// `CREATE TABLE AS` with names for the columns.
+    /// `CREATE TABLE`.
     CreateTable(Box<CreateTable>),
     /// `CREATE SEQUENCE`.
     CreateSequence(CreateSequence),
+    /// `DROP`.
+    Drop(DropObjects),
     /// `ALTER` of a table, view, index, sequence or schema.
     Alter(Alter),
+}
+
+/// A DROP statement.
+#[derive(Clone, Debug)]
+pub struct DropObjects {
+    /// The word after DROP.
+    pub kind: ObjectKind,
+    /// The objects.
+    pub names: Vec<ObjectName>,
+    /// `IF EXISTS`.
+    pub if_exists: bool,
+    /// `CASCADE`.
+    pub cascade: bool,
 }
 
 /// A table given to ANALYZE or VACUUM, with any columns listed after it.
@@ -111,11 +127,28 @@ pub(super) fn parse(parser: &mut Parser<'_>) -> Parsed<Option<Utility>> {
         "comment" => return comment(parser),
         "create" => match sequence::create(parser)? {
             Some(create) => Utility::CreateSequence(create),
-            None => return Ok(named_columns::create_table(parser)?.map(Utility::CreateTable)),
+            None => {
+                return Ok(
+                    table::create(parser)?.map(|create| Utility::CreateTable(Box::new(create)))
+                );
+            }
         },
+        "drop" => return Ok(drop_objects(parser)?.map(Utility::Drop)),
         "alter" => return Ok(alter::parse(parser)?.map(Utility::Alter)),
         _ => return Ok(control::parse(parser)?.map(Utility::Control)),
     }))
+}
+
+fn drop_objects(parser: &mut Parser<'_>) -> Parsed<Option<DropObjects>> {
+    let Some(kind) = parser.kind_after("drop") else { return Ok(None) };
+    let _ = kind == ObjectKind::Index && parser.accept("concurrently");
+    let if_exists = parser.accept("if exists");
+    let names = parser.parse_comma_separated(|parser| parser.parse_object_name(false))?;
+    Ok(Some(DropObjects { kind, names, if_exists, cascade: cascade(parser) }))
+}
+
+fn cascade(parser: &mut Parser<'_>) -> bool {
+    !parser.accept("restrict") && parser.accept("cascade")
 }
 
 fn maintenance(parser: &mut Parser<'_>) -> Parsed<Utility> {

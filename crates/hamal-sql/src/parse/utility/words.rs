@@ -23,6 +23,8 @@ pub(super) trait Words {
     fn number(&mut self) -> Parsed<String>;
     /// Whether the statement ends here.
     fn at_end(&self) -> bool;
+    /// Consumes all that is left of the statement.
+    fn skip_rest(&mut self);
     /// A syntax error at the next token.
     fn unexpected<T>(&self) -> Parsed<T>;
 }
@@ -94,6 +96,12 @@ impl Words for Parser<'_> {
 
     fn at_end(&self) -> bool {
         matches!(self.peek_token_ref().token, Token::EOF | Token::SemiColon)
+    }
+
+    fn skip_rest(&mut self) {
+        while !self.at_end() {
+            self.advance_token();
+        }
     }
 
     fn unexpected<T>(&self) -> Parsed<T> {
