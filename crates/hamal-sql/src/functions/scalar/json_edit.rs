@@ -114,7 +114,9 @@ fn edit(json: Json<'_>, path: &Array, edit: Edit<'_>) -> Result<Built> {
         let verb = if matches!(edit, Edit::Delete) { "delete" } else { "set" };
         return Err(invalid_parameter(format!("cannot {verb} path in scalar")));
     }
-    edit_at(json, &path.items, 1, edit).map(Built)
+    // With nothing to find and nothing to add, PostgreSQL does not even check the path.
+    let idle = matches!(json.text(), "[]" | "{}") && edit.addition().is_none();
+    edit_at(json, if idle { &[] } else { &path.items }, 1, edit).map(Built)
 }
 
 /// Follows the rest of a path, whose first step is the `position`th of the whole.
