@@ -10,9 +10,8 @@
 //!    A rename is atomic.
 //! 3. After a failed sync, the writes before it may be lost even though reads still return them.
 
-#![forbid(unsafe_code)]
-
 mod disk;
+mod huge_pages;
 mod memory;
 
 use std::any::Any;
@@ -23,6 +22,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 pub use disk::DiskVfs;
+pub use huge_pages::collect_in_huge_pages;
 pub use memory::MemoryVfs;
 
 /// How to open a file.

@@ -123,8 +123,8 @@ impl<'a> Actor<'a> {
                 page.kind() == Kind::Node && page.owner() == tree && node::level(&page) == 0;
             if is_leaf
                 && page.count() > 0
-                && node::key(&page, 0) <= key
-                && node::fence(&page).is_none_or(|fence| key < fence)
+                && node::compare(node::key(&page, 0), key).is_le()
+                && node::fence(&page).is_none_or(|fence| node::compare(key, fence).is_lt())
             {
                 return Ok(page);
             }

@@ -179,7 +179,7 @@ impl IndexScan {
 
     #[inline]
     fn is_above(&self, entry: &[u8]) -> bool {
-        !self.upper.is_empty() && entry >= self.upper.as_slice()
+        !self.upper.is_empty() && node::compare(entry, &self.upper).is_ge()
     }
 
     #[inline]

@@ -8,24 +8,28 @@ use hamal_wal::sync::{RwLock, RwLockWriteGuard};
 use crate::PageId;
 use crate::page::Page;
 
-const FRAMES_PER_CHUNK: usize = 16;
+/// The first frames come in small chunks, so that a small database stays small and opens quickly.
+const SMALL_CHUNK: usize = 4;
+const FRAMES_IN_SMALL_CHUNKS: usize = 512;
+const LARGE_CHUNK: usize = 2048;
 const MAX_USAGE: u8 = 3;
 
-/// Aligned so that two latches never share a cache line.
-#[repr(align(64))]
+/// The latch and the page's header share a cache line, so a fetch misses the processor's cache once.
+#[repr(C, align(64))]
 pub struct Frame {
-    pub latch: RwLock<Resident>,
+    hits: AtomicU64,
     pub index: u32,
     /// Raised by use and lowered by the clock.
     usage: AtomicU8,
-    hits: AtomicU64,
+    pub latch: RwLock<Resident>,
 }
 
+#[repr(C)]
 pub struct Resident {
     pub id: Option<PageId>,
     /// The log may hold changes that this copy lacks.
     pub is_behind: bool,
-    pub page: Box<Page>,
+    pub page: Page,
 }
 
 impl Frame {
@@ -65,9 +69,22 @@ fn lazy<T>(len: usize) -> Lazy<T> {
     (0..len).map(|_| OnceLock::new()).collect()
 }
 
+/// The chunk that a frame is in, its place there, and the length of that chunk.
+#[inline]
+fn locate(index: usize) -> (usize, usize, usize) {
+    match index.checked_sub(FRAMES_IN_SMALL_CHUNKS) {
+        None => (index / SMALL_CHUNK, index % SMALL_CHUNK, SMALL_CHUNK),
+        Some(rest) => (
+            FRAMES_IN_SMALL_CHUNKS / SMALL_CHUNK + rest / LARGE_CHUNK,
+            rest % LARGE_CHUNK,
+            LARGE_CHUNK,
+        ),
+    }
+}
+
 impl Frames {
     pub fn new(capacity: usize) -> Frames {
-        let chunks = lazy(capacity.div_ceil(FRAMES_PER_CHUNK));
+        let chunks = lazy(locate(capacity).0 + 1);
         Frames { chunks, len: AtomicUsize::new(0), capacity, table: lazy(1 << 10) }
     }
 
@@ -90,15 +107,19 @@ impl Frames {
 
     #[inline]
     pub fn get(&self, index: usize) -> &Frame {
-        let first = index - index % FRAMES_PER_CHUNK;
-        let new_frame = |index| Frame {
-            latch: RwLock::new(Resident { id: None, is_behind: false, page: Page::blank() }),
-            index: index as u32,
-            usage: AtomicU8::new(0),
+        let (chunk, place, len) = locate(index);
+        &self.chunks[chunk].get_or_init(|| self.new_chunk(index - place, len))[place]
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn new_chunk(&self, first: usize, len: usize) -> Box<[Frame]> {
+        hamal_vfs::collect_in_huge_pages(len.min(self.capacity - first), |place| Frame {
             hits: AtomicU64::new(0),
-        };
-        let new_chunk = || (first..first + FRAMES_PER_CHUNK).map(new_frame).collect();
-        &self.chunks[index / FRAMES_PER_CHUNK].get_or_init(new_chunk)[index - first]
+            index: (first + place) as u32,
+            usage: AtomicU8::new(0),
+            latch: RwLock::new(Resident { id: None, is_behind: false, page: Page::BLANK }),
+        })
     }
 
     /// A frame that has never been used, while there are any.

@@ -62,9 +62,9 @@ impl Search {
         loop {
             let position = (self.cursors[class] / CAPACITY).min(self.directories.len() - 1);
             let page = self.directory(pool, position)?;
-            let mut entries = directory::entries(&page)
-                .enumerate()
-                .skip(self.cursors[class] - position * CAPACITY);
+            let first = self.cursors[class] - position * CAPACITY;
+            let mut entries =
+                (first..).map_while(|index| Some((index, directory::entry(&page, index)?)));
             let found = entries.find(|(_, (_, space))| space.bytes() >= needed.max(CRUMB));
             self.cursors[class] =
                 position * CAPACITY + found.map_or(page.count(), |(index, _)| index);
@@ -147,7 +147,7 @@ impl<'a> Actor<'a> {
         let pool = &self.engine.pool;
         let directory: WriteGuard<'a> =
             pool.follow(page.link().unwrap_or_default(), Kind::Directory, page.owner())?;
-        let entry = directory::entries(&directory).nth(cells::directory_index(page));
+        let entry = directory::entry(&directory, cells::directory_index(page));
         match entry {
             Some((listed, space)) if listed == page.id() => Ok((directory, space)),
             _ => Err(pool.damaged(page.id(), "its directory does not list it")),

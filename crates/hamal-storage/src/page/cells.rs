@@ -296,6 +296,7 @@ fn write_header(page: &mut Page, offset: usize, version: Version, is_padded: boo
     header[7..].copy_from_slice(&version.lsn.0.to_le_bytes()[..7]);
 }
 
+#[inline(never)]
 fn compact(page: &mut Page) {
     let old = page.clone();
     page.set_u16(DATA_START, PAGE_SIZE);

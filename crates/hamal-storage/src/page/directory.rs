@@ -39,13 +39,14 @@ impl Space {
     }
 }
 
-pub fn entries(
-    page: &Page,
-) -> impl DoubleEndedIterator<Item = (PageId, Space)> + ExactSizeIterator {
-    (0..page.count()).map(|index| {
-        let at = HEADER_LEN + index * ENTRY_LEN;
-        (PageId(page.u32(at)), Space(page.0[at + 4]))
-    })
+#[inline]
+pub fn entry(page: &Page, index: usize) -> Option<(PageId, Space)> {
+    let at = HEADER_LEN + index * ENTRY_LEN;
+    (index < page.count()).then(|| (PageId(page.u32(at)), Space(page.0[at + 4])))
+}
+
+pub fn entries(page: &Page) -> impl DoubleEndedIterator<Item = (PageId, Space)> {
+    (0..page.count()).filter_map(|index| entry(page, index))
 }
 
 pub(super) fn validate(page: &Page) -> Decoded<()> {

@@ -51,8 +51,10 @@ pub enum Kind {
 pub struct Page([u8; PAGE_SIZE]);
 
 impl Page {
+    pub const BLANK: Page = Page([0; PAGE_SIZE]);
+
     pub fn blank() -> Box<Page> {
-        Box::new(Page([0; PAGE_SIZE]))
+        Box::new(Page::BLANK)
     }
 
     /// An empty page, to be filled and then logged as an [`Op::Image`].

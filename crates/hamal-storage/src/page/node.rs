@@ -133,9 +133,8 @@ pub fn search(page: &Page, wanted: &[u8]) -> Result<usize, usize> {
         return Err(if wanted.get(shared) < prefix.get(shared) { 0 } else { count });
     }
     let slots = page.0[SLOTS..SLOTS + count * SLOT_LEN].as_chunks::<SLOT_LEN>().0;
-    let head_of = |slot: &[u8; SLOT_LEN]| u32::from_le_bytes([slot[0], slot[1], slot[2], slot[3]]);
     let wanted_head = head(&wanted[prefix_len..]);
-    let mut low = slots.partition_point(|slot| head_of(slot) < wanted_head);
+    let mut low = first_not_below(slots, wanted_head);
     let mut high = match slots.get(low + 1) {
         _ if slots.get(low).is_none_or(|slot| head_of(slot) != wanted_head) => return Err(low),
         Some(next) if head_of(next) == wanted_head => {
@@ -145,13 +144,49 @@ pub fn search(page: &Page, wanted: &[u8]) -> Result<usize, usize> {
     };
     while low < high {
         let middle = low.midpoint(high);
-        match key(page, middle).cmp(wanted) {
+        match compare(key(page, middle), wanted) {
             Ordering::Less => low = middle + 1,
             Ordering::Equal => return Ok(middle),
             Ordering::Greater => high = middle,
         }
     }
     Err(low)
+}
+
+#[inline]
+fn head_of(slot: &[u8; SLOT_LEN]) -> u32 {
+    u32::from_le_bytes([slot[0], slot[1], slot[2], slot[3]])
+}
+
+/// Heads are often evenly spread. Then a guess from the first and the last finds the place in one cache
+/// line, where halving would wait for five.
+#[inline]
+fn first_not_below(slots: &[[u8; SLOT_LEN]], wanted: u32) -> usize {
+    const NEAR: usize = 4;
+    let (first, last) = (head_of(&slots[0]), head_of(&slots[slots.len() - 1]));
+    if wanted <= first || wanted > last {
+        return if wanted <= first { 0 } else { slots.len() };
+    }
+    let guess =
+        (u64::from(wanted - first) * (slots.len() as u64 - 1) / u64::from(last - first)) as usize;
+    let (below, above) = (guess.saturating_sub(NEAR), (guess + NEAR).min(slots.len() - 1));
+    let range = match (head_of(&slots[below]) < wanted, head_of(&slots[above]) < wanted) {
+        (false, _) => 0..below,
+        (true, false) => below..above,
+        (true, true) => above..slots.len(),
+    };
+    range.start + slots[range].partition_point(|slot| head_of(slot) < wanted)
+}
+
+/// Compares keys. Most are short or differ early, and then this saves a call.
+#[inline]
+pub fn compare(a: &[u8], b: &[u8]) -> Ordering {
+    const FEW: usize = 8;
+    match a.iter().zip(b).take(FEW).find(|(a, b)| a != b) {
+        Some((a, b)) => a.cmp(b),
+        None if a.len().min(b.len()) <= FEW => a.len().cmp(&b.len()),
+        None => a[FEW..].cmp(&b[FEW..]),
+    }
 }
 
 /// The position of the first key that is not below `wanted`.
@@ -220,9 +255,7 @@ pub(super) fn insert(page: &mut Page, at: usize, value: u32, new: &[u8]) -> Deco
     ensure(at <= count && is_key_len(page, new.len()), "a key is out of range")?;
     ensure(footprint(new.len()) <= free_space(page), "a key does not fit")?;
     if footprint(new.len()) > gap(page) {
-        let old = page.clone();
-        reset(page, fence(&old).unwrap_or_default());
-        fill(page, &old, 0..count);
+        compact(page);
     }
     let prefix_len = page.u16(PREFIX_LEN);
     let shared =
@@ -284,6 +317,7 @@ pub fn lower_part_fits(page: &Page, count: usize, fence: &[u8]) -> bool {
 }
 
 /// Keeps the first `count` entries, under a new fence: the left half of a split.
+#[inline(never)]
 pub(super) fn cut(page: &mut Page, count: usize, fence: &[u8]) -> Decoded<()> {
     page.expect_kind(Kind::Node)?;
     ensure(
@@ -298,6 +332,13 @@ pub(super) fn cut(page: &mut Page, count: usize, fence: &[u8]) -> Decoded<()> {
     reset(page, fence);
     fill(page, &old, 0..count);
     Ok(())
+}
+
+#[inline(never)]
+fn compact(page: &mut Page) {
+    let old = page.clone();
+    reset(page, fence(&old).unwrap_or_default());
+    fill(page, &old, 0..old.count());
 }
 
 fn reset(page: &mut Page, fence: &[u8]) {

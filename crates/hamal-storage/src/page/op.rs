@@ -162,6 +162,7 @@ impl Page {
         Ok(())
     }
 
+    #[inline(never)]
     fn replace(&mut self, id: PageId, front: &[u8], back: &[u8]) -> Decoded<()> {
         ensure(front.len() + back.len() <= PAGE_SIZE - KIND, "a page image is too long")?;
         self.clear();
