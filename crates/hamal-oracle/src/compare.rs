@@ -19,8 +19,6 @@ const ROWS_SHOWN: usize = 6;
 enum Excuse {
     /// The statement breaks several rules, and which is met first depends on the order of rows.
     OtherErrorFirst,
-    /// An expression of constants fails, and no row needs it. PostgreSQL computes it when planning.
-    ErrorForNoRows,
     /// PostgreSQL's result has more digits than Hamal's `numeric` holds.
     Beyond38Digits,
 }
@@ -131,9 +129,7 @@ fn excuse(first: &Outcome, second: &Outcome) -> Option<Excuse> {
         (Err(first), Err(second)) if is_bad_data(&first.code) && is_bad_data(&second.code) => {
             Some(Excuse::OtherErrorFirst)
         }
-        (Err(failure), Ok(answer)) if failure.code.starts_with("22") && answer.count == 0 => {
-            Some(Excuse::ErrorForNoRows)
-        }
+
         _ => None,
     }
 }

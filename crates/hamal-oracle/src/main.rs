@@ -11,6 +11,7 @@ mod server;
 mod slt;
 
 use std::error::Error;
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -73,7 +74,9 @@ fn run(command: Command) -> Result<bool> {
             Ok(tally.unexplained == 0)
         }
         Command::Print { seed } => {
-            generate::round(seed).iter().for_each(|statement| println!("{};", statement.sql));
+            for statement in generate::round(seed) {
+                writeln!(std::io::stdout(), "{};", statement.sql)?;
+            }
             Ok(true)
         }
     }

@@ -41,7 +41,8 @@ pub enum FunctionKind {
     Scalar,
     /// One value for each group.
     Aggregate,
-    /// An aggregate that is called `WITHIN GROUP`.
+    /// An aggregate that is called `WITHIN GROUP`. Its last argument is the sort key, and it must
+    /// be given each group's rows in that order.
     OrderedSet,
     /// A set of rows.
     Table,
@@ -207,12 +208,6 @@ impl AggregateFunction {
     /// The type of the result.
     pub fn result(&self) -> Type {
         self.result
-    }
-
-    /// Whether it is called `WITHIN GROUP`. Its last argument is then the sort key, and it must be
-    /// given each group's rows in that order.
-    pub fn is_ordered_set(&self) -> bool {
-        self.definition.kind() == FunctionKind::OrderedSet
     }
 
     /// A new accumulator, with no groups.

@@ -184,12 +184,6 @@ impl Vector {
         &self.data
     }
 
-    /// The buffer of values. Whatever is appended to it is not null.
-    #[inline]
-    pub fn data_mut(&mut self) -> &mut Data {
-        &mut self.data
-    }
-
     #[inline]
     pub(crate) fn values<T: Fixed>(&self) -> &[T] {
         T::buffer(&self.data)
