@@ -17,13 +17,13 @@ use crate::lock::LockTable;
 use crate::maintenance::{Maintenance, Purge, Reaper};
 use crate::page::{Kind, Op, Page, bitmap};
 use crate::record::Head;
+use crate::recovery::TransactionTable;
 use crate::recovery::analysis::{Analysis, analyse};
 use crate::recovery::checkpoint::Checkpointer;
 use crate::recovery::master::{MASTER_FILE, Master, MasterFile};
 use crate::recovery::redo::RedoPass;
 use crate::recovery::restart::Restart;
 use crate::recovery::transaction_table::State;
-use crate::recovery::{DirtyPageTable, TransactionTable};
 use crate::transaction::Prepared;
 use crate::{Error, ErrorKind, Heap, Options, PageId, Recovery, RecoveryReport, Result, TxnId};
 
@@ -252,7 +252,7 @@ impl Engine {
             analysis.next_txn,
             log.end(),
         );
-        let pool = BufferPool::new(log, data, DirtyPageTable::new(analysis.dirty_pages), &options);
+        let pool = BufferPool::new(log, data, analysis.dirty_pages, &options);
         Arc::new_cyclic(|this| Engine {
             this: this.clone(),
             dir,

@@ -7,20 +7,19 @@ use std::collections::btree_map::Entry::{Occupied, Vacant};
 use std::sync::Arc;
 
 use hamal_wal::{Log, Lsn, Reader};
-use hashbrown::HashMap;
 
 use super::checkpoint::{take_page, take_transaction};
-use super::dirty_page_table::DirtyPage;
+use super::dirty_page_table::{DirtyPage, DirtyPageTable};
 use super::master::Checkpoint;
 use super::transaction_table::{Entry, Progress, State};
 use crate::encoding::Decoded;
 use crate::record::{Head, Record};
-use crate::{PageId, Result, TxnId};
+use crate::{Result, TxnId};
 
 #[derive(Default)]
 pub struct Analysis {
     pub transactions: BTreeMap<TxnId, Entry>,
-    pub dirty_pages: HashMap<PageId, DirtyPage, foldhash::fast::FixedState>,
+    pub dirty_pages: DirtyPageTable,
     pub next_txn: TxnId,
     pub has_dead_objects: bool,
     /// Records after the checkpoint began, other than its own.
@@ -29,7 +28,11 @@ pub struct Analysis {
 }
 
 pub fn analyse(log: &Log, checkpoint: &Checkpoint) -> Result<Analysis> {
+    /// About the bytes of a page's entry in a checkpoint.
+    const ENTRY_LEN: u64 = 8;
+    let listed_pages = ((checkpoint.end - checkpoint.tables) / ENTRY_LEN).min(1 << 20);
     let mut analysis = Analysis {
+        dirty_pages: DirtyPageTable::with_capacity(listed_pages as usize),
         next_txn: checkpoint.next_txn,
         has_dead_objects: checkpoint.has_dead_objects,
         bytes: log.end() - checkpoint.begin,
@@ -61,7 +64,8 @@ impl Analysis {
             }
         }
         while !pages.is_empty() {
-            self.dirty_pages.extend([take_page(&mut pages)?]);
+            let (id, page) = take_page(&mut pages)?;
+            self.dirty_pages.rediscover(id, page);
         }
         Ok(())
     }
@@ -72,7 +76,7 @@ impl Analysis {
         for change in record.changes() {
             let change = change?;
             leaves_garbage |= change.op.leaves_garbage();
-            let page = self.dirty_pages.entry(change.page).or_insert(DirtyPage::new(lsn, lsn));
+            let page = self.dirty_pages.rediscover(change.page, DirtyPage::new(lsn, lsn));
             page.note_change(lsn, change.op.is_image());
         }
         self.next_txn = self.next_txn.max(TxnId(head.txn().0.saturating_add(1)));

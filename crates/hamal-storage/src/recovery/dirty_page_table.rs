@@ -38,7 +38,6 @@ pub struct Written {
 
 type Shard = HashMap<PageId, DirtyPage, foldhash::fast::FixedState>;
 
-#[derive(Default)]
 #[repr(align(64))]
 struct Padded(Mutex<Shard>);
 
@@ -62,16 +61,31 @@ impl DirtyPage {
     }
 }
 
+impl Default for DirtyPageTable {
+    fn default() -> DirtyPageTable {
+        DirtyPageTable::with_capacity(0)
+    }
+}
+
 impl DirtyPageTable {
-    /// A table of the pages that analysis found, all of which need redo.
-    pub fn new(pages: impl IntoIterator<Item = (PageId, DirtyPage)>) -> DirtyPageTable {
-        let shards = (0..SHARDS).map(|_| Padded::default()).collect();
-        let table = DirtyPageTable { shards, awaiting_redo: AtomicUsize::new(0) };
-        for (id, page) in pages {
-            table.shard(id).insert(id, DirtyPage { needs_redo: true, ..page });
+    /// An empty table, with room for about so many pages.
+    pub fn with_capacity(pages: usize) -> DirtyPageTable {
+        let shard = |_| {
+            Padded(Mutex::new(Shard::with_capacity_and_hasher(pages / SHARDS, Default::default())))
+        };
+        DirtyPageTable {
+            shards: (0..SHARDS).map(shard).collect(),
+            awaiting_redo: AtomicUsize::new(0),
         }
-        table.awaiting_redo.store(table.len(), Ordering::Relaxed);
-        table
+    }
+
+    /// For analysis: a page's entry, which is `found` unless it has one. All that it finds need redo.
+    #[inline]
+    pub fn rediscover(&mut self, id: PageId, found: DirtyPage) -> &mut DirtyPage {
+        self.shards[id.0 as usize % SHARDS].0.get_mut().entry(id).or_insert_with(|| {
+            *self.awaiting_redo.get_mut() += 1;
+            DirtyPage { needs_redo: true, ..found }
+        })
     }
 
     #[inline]

@@ -133,12 +133,21 @@ pub struct RedoPass {
 
 impl RedoPass {
     pub fn new(pool: &BufferPool) -> Option<RedoPass> {
-        let position = oldest_awaiting_redo(pool)?;
-        Some(RedoPass { position, end: pool.log.end(), reader: Reader::forward(), failure: Ok(()) })
+        let (position, end) = (Lsn::NONE, pool.log.end());
+        (pool.dirty.awaiting_redo() > 0).then(|| RedoPass {
+            position,
+            end,
+            reader: Reader::forward(),
+            failure: Ok(()),
+        })
     }
 
     /// Does a slice of the work, and returns whether there is more.
     pub fn step(&mut self, pool: &BufferPool) -> Result<bool> {
+        // Not found sooner, because open would have to wait for it.
+        if self.position == Lsn::NONE {
+            self.position = oldest_awaiting_redo(pool).unwrap_or(self.end);
+        }
         for _ in 0..RECORDS_PER_STEP {
             if pool.dirty.awaiting_redo() == 0 {
                 return Ok(false);
