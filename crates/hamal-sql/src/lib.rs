@@ -25,6 +25,7 @@ mod catalog;
 mod codec;
 pub mod copy;
 mod ddl;
+pub mod dump;
 pub mod error;
 mod exec;
 mod explain;

@@ -31,11 +31,14 @@
 
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "arrow")]
+pub mod arrow;
 mod backup;
 mod connection;
 mod convert;
 mod copy;
 mod database;
+mod dump;
 mod functions;
 mod log;
 mod params;
@@ -48,7 +51,7 @@ mod transaction;
 pub use backup::{BackupReport, Restore, RestoreReport};
 pub use connection::Connection;
 pub use convert::{FromSql, ToSql, ToSqlOutput};
-pub use copy::{CopyDirection, CopyIn, CopyOut};
+pub use copy::{Appender, CopyDirection, CopyIn, CopyOut};
 pub use database::{Database, Options};
 pub use functions::{Aggregate, Arguments};
 pub use hamal_sql::error::{Error, Result, SqlState};

@@ -110,6 +110,12 @@ impl<'a> Rows<'a> {
         }
     }
 
+    /// The next rows, all at once. Any that `next` has not given of the last batch are skipped.
+    #[cfg(feature = "arrow")]
+    pub(crate) fn next_batch(&mut self) -> Result<Option<&hamal_sql::vector::Batch>> {
+        Ok(self.fetch()?.then(|| self.source.get().batch()))
+    }
+
     fn fetch(&mut self) -> Result<bool> {
         (self.next, self.available) = (0, 0);
         self.available = self.connection.session().fetch(self.source.get_mut())?;

@@ -5,7 +5,8 @@
 
 use super::Shape;
 use super::split::malformed;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::types::input::check_text;
 use crate::types::{Date, Kind, MAX_VALUE_BYTES, Modifier, Numeric, Type, Value};
 use crate::vector::{BATCH_ROWS, Batch, Vector};
 
@@ -82,19 +83,27 @@ impl Converter {
         fields: impl IntoIterator<Item = Option<&'f str>>,
         rows: &mut Rows,
     ) -> Result<()> {
-        let blame = |error| self.shape.blame(error, format_args!("line {line}"));
-        let mut fields = fields.into_iter();
-        let mut count = 0;
-        let outcome = fields.by_ref().take(self.shortcuts.len()).try_for_each(|field| {
-            if let Some(text) = field.filter(|text| text.contains('\0')) {
-                crate::types::input::check_text(text).map_err(blame)?;
-            }
+        let (mut fields, mut count) = (fields.into_iter(), 0);
+        let vectors = rows.batch.columns.iter_mut().enumerate();
+        let outcome = vectors.zip(&mut fields).try_for_each(|((column, vector), field)| {
             count += 1;
-            self.push_field(line, count - 1, field, rows)
+            let Some(text) = field else { return vector.push_value(&Value::Null) };
+            self.push_text(column, text, vector)
+                .map_err(|error| self.blame(error, line, column, text))
         });
-        let outcome =
-            outcome.and_then(|()| self.check_width(count + fields.count()).map_err(blame));
+        let outcome = outcome.and_then(|()| {
+            self.check_width(count + fields.count())
+                .map_err(|error| self.shape.blame(error, format_args!("line {line}")))
+        });
         Self::end_row(line, outcome, rows)
+    }
+
+    /// Appends the value of `text` to the vector of a column.
+    pub fn push_text(&self, column: usize, text: &str, vector: &mut Vector) -> Result<()> {
+        match self.shortcuts[column].push(check_text(text)?, vector) {
+            Some(()) => Ok(()),
+            None => self.push_parsed(text, vector),
+        }
     }
 
     /// Appends one value, which holds no zero byte, to a row that is being built.
@@ -110,18 +119,21 @@ impl Converter {
         match field {
             None => vector.push_null(),
             Some(text) if self.shortcuts[column].push(text, vector).is_some() => {}
-            Some(text) => return self.push_parsed(line, column, text, vector),
+            Some(text) => self
+                .push_parsed(text, vector)
+                .map_err(|error| self.blame(error, line, column, text))?,
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn push_parsed(&self, line: u64, column: usize, text: &str, vector: &mut Vector) -> Result<()> {
-        Value::parse(text, vector.ty(), &self.shape.clock)
-            .and_then(|value| vector.push_value(&value))
-            .map_err(|error| {
-                self.shape.blame_value(error, format_args!("line {line}"), column, text)
-            })
+    fn push_parsed(&self, text: &str, vector: &mut Vector) -> Result<()> {
+        vector.push_value(&Value::parse(text, vector.ty(), &self.shape.clock)?)
+    }
+
+    #[cold]
+    fn blame(&self, error: Error, line: u64, column: usize, text: &str) -> Error {
+        self.shape.blame_value(error, format_args!("line {line}"), column, text)
     }
 
     /// Fails unless `count` fields are one for each column.

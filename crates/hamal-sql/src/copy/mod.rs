@@ -1,4 +1,4 @@
-//! COPY's text and CSV formats: from bytes to batches of rows, and back.
+//! COPY's text, CSV and binary formats: from bytes to batches of rows, and back.
 //!
 //! ```text
 //! bytes -> charset -> split -> convert -> batches -> session     Reader
@@ -8,6 +8,7 @@
 //! Nothing here reads a file or touches a table. The session runs the statement
 //! ([`Load`](crate::session::Load)), and its caller moves the bytes.
 
+mod binary;
 mod charset;
 mod convert;
 mod marks;
@@ -18,6 +19,7 @@ mod split;
 mod unescape;
 mod writer;
 
+pub use binary::BinaryReader;
 pub use convert::{Converter, Rows};
 pub use options::{Format, Options};
 pub use reader::Reader;

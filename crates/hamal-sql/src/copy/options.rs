@@ -15,6 +15,8 @@ pub enum Format {
     Text,
     /// Comma-separated values.
     Csv,
+    /// PostgreSQL's binary format.
+    Binary,
     /// Apache Parquet.
     Parquet,
     /// Apache Arrow's IPC format.
@@ -128,7 +130,7 @@ impl Options {
         let words = name.replace('_', " ");
         match (name, self.format) {
             ("format" | "freeze", _) => Ok(()),
-            (_, Format::Parquet | Format::Arrow) => {
+            (_, Format::Binary | Format::Parquet | Format::Arrow) => {
                 Err(refuse(format!("COPY {words} available only in text and CSV modes")))
             }
             ("header", _) if to && self.header == Header::Match => {
@@ -177,7 +179,7 @@ impl Format {
             "csv" => Ok(Self::Csv),
             "parquet" => Ok(Self::Parquet),
             "arrow" => Ok(Self::Arrow),
-            "binary" => Err(Error::unsupported("COPY in binary format")),
+            "binary" => Ok(Self::Binary),
             _ => Err(SqlState::INVALID_PARAMETER_VALUE
                 .error(format!("COPY format \"{name}\" not recognized"))),
         }

@@ -1,7 +1,7 @@
-//! Writes rows as lines of text or CSV.
+//! Writes rows as lines of text or CSV, or in binary.
 
-use super::Options;
 use super::options::Header;
+use super::{Format, Options, binary};
 use crate::error::Result;
 use crate::session::Column;
 use crate::types::TimeZone;
@@ -17,6 +17,9 @@ pub struct Writer {
     /// For each byte, whether a value that holds it needs quotes (CSV) or a backslash (text).
     special: [bool; 256],
     value: String,
+    /// What binary data has yet to be given: its header, and its trailer.
+    owes_header: bool,
+    owes_trailer: bool,
 }
 
 impl Writer {
@@ -33,7 +36,15 @@ impl Writer {
             .chain([&options.delimiter])
             .for_each(|&byte| special[usize::from(byte)] = true);
         let force_quote = options.force_quote.flags(columns)?;
-        Ok(Self { options: options.clone(), force_quote, special, value: String::new() })
+        let is_binary = options.format == Format::Binary;
+        Ok(Self {
+            options: options.clone(),
+            force_quote,
+            special,
+            value: String::new(),
+            owes_header: is_binary,
+            owes_trailer: is_binary,
+        })
     }
 
     /// Replaces `line` with the header, and returns whether there is to be one.
@@ -58,7 +69,11 @@ impl Writer {
         zone: &TimeZone,
         line: &mut Vec<u8>,
     ) -> Result<()> {
-        line.clear();
+        self.start_piece(line);
+        if self.options.format == Format::Binary {
+            binary::write_row(batch, row, line);
+            return Ok(());
+        }
         for (position, vector) in batch.columns.iter().enumerate() {
             if vector.is_null(row) {
                 line.extend_from_slice(self.options.null.as_bytes());
@@ -70,6 +85,23 @@ impl Writer {
             line.push(self.options.delimiter);
         }
         self.end_line(line)
+    }
+
+    /// Replaces `line` with what ends the data, and returns whether there is anything, once.
+    pub fn trailer(&mut self, line: &mut Vec<u8>) -> bool {
+        self.start_piece(line);
+        if std::mem::take(&mut self.owes_trailer) {
+            binary::write_trailer(line);
+        }
+        !line.is_empty()
+    }
+
+    /// Drivers expect the header of binary data in one piece with what follows it.
+    fn start_piece(&mut self, line: &mut Vec<u8>) {
+        line.clear();
+        if std::mem::take(&mut self.owes_header) {
+            binary::write_header(line);
+        }
     }
 
     fn end_line(&self, line: &mut Vec<u8>) -> Result<()> {

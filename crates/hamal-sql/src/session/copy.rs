@@ -9,6 +9,9 @@
 //! Outside a transaction block it opens one of its own. Between the calls the block is *held*: it
 //! acts as one that has failed, so nothing else can run in it or commit half the rows.
 
+use std::sync::Arc;
+
+use hamal_storage::{LockMode, Wait};
 use sqlparser::ast::{Ident, ObjectName};
 
 use super::prepared::Body;
@@ -16,14 +19,14 @@ use super::{Column, CommandTag, Prepared, Session};
 use crate::access::Loader;
 use crate::access::constraint::settle_statement;
 use crate::bind::object_name;
-use crate::catalog::{Relation, Table};
+use crate::catalog::{Relation, Table, is_temporary};
 use crate::copy::Shape;
-use crate::ddl;
 use crate::error::{Error, Result, SqlState};
 use crate::parse::lexer::{Kind, Lexer};
 use crate::parse::{Copy, CopyRows, Statement};
 use crate::types::quote_identifier;
 use crate::vector::Batch;
+use crate::{ddl, dump};
 
 /// A COPY FROM in progress.
 pub struct Load {
@@ -80,6 +83,21 @@ impl Session {
                 .with_hint("COPY works from STDIN and to STDOUT, and so does psql's \\copy."));
         }
         Ok(())
+    }
+
+    /// The script that rebuilds the database as the open read-only block sees it. The tables are
+    /// locked against being dropped or altered before their rows are read.
+    pub fn outline_dump(&mut self) -> Result<Vec<dump::Part>> {
+        self.state.begin_statement();
+        self.attempt(|session| {
+            session.run_statement(false, |store| {
+                let image = Arc::clone(store.image());
+                for table in image.tables().filter(|table| !is_temporary(&table.schema)) {
+                    store.txn.lock_table(table.id.lock_name(), LockMode::Access, Wait::Block)?;
+                }
+                dump::outline(&image)
+            })
+        })
     }
 
     /// Prepares the query that gives the rows of a COPY TO.

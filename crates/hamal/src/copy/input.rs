@@ -4,11 +4,12 @@ use std::fmt;
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 
-use hamal_sql::copy::{Format, Options, Reader, Rows};
+use hamal_sql::copy::{BinaryReader, Format, Options, Reader};
 use hamal_sql::parse::Copy;
-use hamal_sql::session::Load;
 
-use super::io_error;
+use super::{Target, io_error};
+#[cfg(feature = "arrow")]
+use crate::arrow::file::Spool;
 use crate::{Column, Connection, Error, Result, SqlState};
 
 /// How much is read from a stream at a time.
@@ -21,14 +22,14 @@ const READ_BYTES: usize = 64 << 10;
 pub struct CopyIn<'conn> {
     target: Target<'conn>,
     /// `None` after an error.
-    reader: Option<Reader>,
+    decoder: Option<Decoder>,
 }
 
-/// The statement that takes the rows. Dropping it unfinished fails that.
-pub(crate) struct Target<'conn> {
-    connection: &'conn Connection,
-    load: Load,
-    ended: bool,
+enum Decoder {
+    Lines(Box<Reader>),
+    Binary(Box<BinaryReader>),
+    #[cfg(feature = "arrow")]
+    Columnar(Spool),
 }
 
 impl<'conn> CopyIn<'conn> {
@@ -38,32 +39,52 @@ impl<'conn> CopyIn<'conn> {
         options: &Options,
     ) -> Result<Self> {
         let target = Target::begin(connection, copy)?;
-        let reader = match options.format {
-            Format::Text | Format::Csv => Reader::new(options, target.load.shape())?,
-            Format::Parquet | Format::Arrow => return Err(Error::unsupported("this format")),
+        let decoder = match options.format {
+            Format::Text | Format::Csv => {
+                Decoder::Lines(Box::new(Reader::new(options, target.shape())?))
+            }
+            Format::Binary => Decoder::Binary(Box::new(BinaryReader::new(target.shape()))),
+            #[cfg(feature = "arrow")]
+            format => Decoder::Columnar(Spool::new(format)),
+            #[cfg(not(feature = "arrow"))]
+            _ => return Err(super::without_arrow()),
         };
-        Ok(Self { target, reader: Some(reader) })
+        Ok(Self { target, decoder: Some(decoder) })
     }
 
     /// The columns that the data is for.
     pub fn columns(&self) -> &[Column] {
-        &self.target.load.shape().columns
+        &self.target.shape().columns
+    }
+
+    /// Whether the data is to be in PostgreSQL's binary format.
+    pub fn is_binary(&self) -> bool {
+        matches!(self.decoder, Some(Decoder::Binary(_)))
     }
 
     /// Takes the next bytes, which may end anywhere. An error in them may be reported only by a
     /// later call.
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        let reader = self.reader.as_mut().ok_or_else(already_failed)?;
-        reader.write(bytes, |rows| self.target.insert_lines(rows)).inspect_err(|_| {
-            self.reader = None;
+        let outcome = match self.decoder.as_mut().ok_or_else(already_failed)? {
+            Decoder::Lines(reader) => reader.write(bytes, |rows| self.target.insert_lines(rows)),
+            Decoder::Binary(reader) => reader.write(bytes, |rows| self.target.insert_lines(rows)),
+            #[cfg(feature = "arrow")]
+            Decoder::Columnar(spool) => spool.write(bytes),
+        };
+        outcome.inspect_err(|_| {
+            self.decoder = None;
             self.target.abandon();
         })
     }
 
     /// Ends the data, and returns how many rows were loaded. Outside a transaction it commits.
     pub fn finish(mut self) -> Result<u64> {
-        let reader = self.reader.ok_or_else(already_failed)?;
-        reader.finish(|rows| self.target.insert_lines(rows))?;
+        match self.decoder.ok_or_else(already_failed)? {
+            Decoder::Lines(reader) => reader.finish(|rows| self.target.insert_lines(rows))?,
+            Decoder::Binary(reader) => reader.finish(|rows| self.target.insert_lines(rows))?,
+            #[cfg(feature = "arrow")]
+            Decoder::Columnar(spool) => return spool.load(self.target),
+        }
         self.target.finish()
     }
 
@@ -80,44 +101,21 @@ impl<'conn> CopyIn<'conn> {
         }
     }
 
+    /// As [`read_all`](Self::read_all), but a columnar file is read where it lies.
     pub(super) fn load_file(self, file: File, name: &str) -> Result<u64> {
-        self.read_all(file, name)
+        match &self.decoder {
+            #[cfg(feature = "arrow")]
+            Some(Decoder::Columnar(spool)) if file.metadata().is_ok_and(|it| it.is_file()) => {
+                crate::arrow::file::load(file, spool.format, self.target)
+            }
+            _ => self.read_all(file, name),
+        }
     }
 }
 
 impl fmt::Debug for CopyIn<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("CopyIn").field("columns", &self.columns()).finish_non_exhaustive()
-    }
-}
-
-impl<'conn> Target<'conn> {
-    fn begin(connection: &'conn Connection, copy: &Copy) -> Result<Self> {
-        let load = connection.session().begin_load(copy)?;
-        Ok(Self { connection, load, ended: false })
-    }
-
-    fn insert_lines(&mut self, rows: &mut Rows) -> Result<()> {
-        let Rows { batch, lines } = rows;
-        self.connection.session().load(&mut self.load, batch, |row| format!("line {}", lines[row]))
-    }
-
-    fn finish(mut self) -> Result<u64> {
-        let rows = self.connection.session().finish_load(&mut self.load)?;
-        self.ended = true;
-        Ok(rows)
-    }
-
-    fn abandon(&mut self) {
-        if !std::mem::replace(&mut self.ended, true) {
-            self.connection.session().abandon_load(&self.load);
-        }
-    }
-}
-
-impl Drop for Target<'_> {
-    fn drop(&mut self) {
-        self.abandon();
     }
 }
 

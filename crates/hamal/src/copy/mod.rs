@@ -1,16 +1,20 @@
 //! COPY: tables to and from files and streams of bytes.
 
+mod appender;
 mod file;
 mod input;
 mod output;
+mod target;
 
 use std::io::{self, Read, Write};
 
+pub use appender::Appender;
 pub(crate) use file::run_with_file;
 use hamal_sql::copy::Options;
 use hamal_sql::parse::{Copy, CopyEnd};
 pub use input::CopyIn;
 pub use output::CopyOut;
+pub(crate) use target::Target;
 
 use crate::{Connection, Error, Result, SqlState, Statement};
 
@@ -62,7 +66,7 @@ impl Connection {
     }
 
     /// Passes on the outcome of a step of COPY. An error fails the transaction, as any statement's.
-    fn checked<T>(&self, outcome: Result<T>) -> Result<T> {
+    pub(crate) fn checked<T>(&self, outcome: Result<T>) -> Result<T> {
         outcome.inspect_err(|_| self.session().fail_copy())
     }
 }
@@ -78,17 +82,18 @@ impl<'conn> Statement<'conn> {
 
     /// Starts this `COPY ... FROM STDIN`.
     pub fn copy_in(&self) -> Result<CopyIn<'conn>> {
-        let (copy, options) = self.client_copy(CopyDirection::In, "FROM STDIN")?;
+        let (copy, options) = self.client_copy(CopyDirection::In)?;
         CopyIn::begin(self.connection(), copy, &options)
     }
 
     /// Starts this `COPY ... TO STDOUT`.
     pub fn copy_out(&self) -> Result<CopyOut<'conn>> {
-        let (_, options) = self.client_copy(CopyDirection::Out, "TO STDOUT")?;
+        let (_, options) = self.client_copy(CopyDirection::Out)?;
         CopyOut::begin(self.connection(), self.prepared(), &options)
     }
 
-    fn client_copy(&self, direction: CopyDirection, words: &str) -> Result<(&Copy, Options)> {
+    fn client_copy(&self, direction: CopyDirection) -> Result<(&Copy, Options)> {
+        let words = if direction == CopyDirection::In { "FROM STDIN" } else { "TO STDOUT" };
         let copy = self.prepared().copy().filter(|_| self.copy_direction() == Some(direction));
         self.connection().checked(match copy {
             Some(copy) => Options::new(copy).map(|options| (copy, options)),
@@ -100,8 +105,13 @@ impl<'conn> Statement<'conn> {
     }
 }
 
+#[cfg(not(feature = "arrow"))]
+fn without_arrow() -> Error {
+    Error::unsupported("this format without the cargo features \"arrow\" and \"parquet\"")
+}
+
 /// The error for a failed attempt at `action`, such as `read the data of COPY`.
-fn io_error(action: &str, error: &io::Error) -> Error {
+pub(crate) fn io_error(action: &str, error: &io::Error) -> Error {
     let state = match error.kind() {
         io::ErrorKind::NotFound => SqlState::UNDEFINED_FILE,
         io::ErrorKind::PermissionDenied => SqlState::INSUFFICIENT_PRIVILEGE,

@@ -1,6 +1,9 @@
 //! Tests of the public API. What SQL means is tested by the scripts in `sqllogic/`.
 
+#[cfg(feature = "parquet")]
+mod arrow;
 mod conversions;
+mod copy;
 mod functions;
 mod limits;
 mod parameters;

@@ -1,0 +1,75 @@
+//! The script that rebuilds a database, here or in PostgreSQL.
+//!
+//! It has pg_dump's order: what rows need, the rows, and then what is cheaper to build after them or
+//! would refuse them in the wrong order. It is one transaction, so that a script that was cut short
+//! restores nothing.
+
+mod sequence;
+mod table;
+mod view;
+
+use std::fmt::Display;
+
+use crate::catalog::{DEFAULT_SCHEMA, Image, Object, is_temporary};
+use crate::error::Result;
+use crate::types::{quote_identifier, quote_literal};
+
+const OPENING: &str = "\
+-- Hamal database dump
+
+SET client_encoding = 'UTF8';
+SET standard_conforming_strings = on;
+SET statement_timeout = 0;
+
+BEGIN;
+SET LOCAL search_path = public;
+";
+
+/// A piece of the script.
+#[derive(Debug)]
+pub enum Part {
+    /// Lines of SQL.
+    Sql(String),
+    /// The rows of a table, which is given as COPY takes it: `public.item (id, name)`.
+    Rows(String),
+}
+
+/// The script for everything in `image` that is not temporary.
+pub(crate) fn outline(image: &Image) -> Result<Vec<Part>> {
+    let mut script = Script(vec![Part::Sql(OPENING.into())]);
+    let tables = || image.tables().filter(|table| !is_temporary(&table.schema));
+    let sequences = || image.sequences().filter(|sequence| !is_temporary(&sequence.schema));
+
+    for object in image.objects() {
+        let Object::Schema(schema) = object else { continue };
+        let name = quote_identifier(&schema.name);
+        if schema.name != DEFAULT_SCHEMA {
+            script.add(format_args!("CREATE SCHEMA {name}"));
+        }
+        script.comment(format_args!("SCHEMA {name}"), schema.comment.as_ref());
+    }
+    sequences().for_each(|sequence| script.create_sequence(sequence, image));
+    tables().for_each(|table| script.create_table(table));
+    sequences().for_each(|sequence| script.attach_sequence(sequence, image));
+    tables().for_each(|table| script.fill_table(table));
+    sequences().for_each(|sequence| script.position_sequence(sequence));
+    tables().for_each(|table| script.add_indexes_and_checks(table));
+    tables().try_for_each(|table| script.add_foreign_keys(table, image))?;
+    script.create_views(image)?;
+    script.add("COMMIT");
+    Ok(script.0)
+}
+
+struct Script(Vec<Part>);
+
+impl Script {
+    fn add(&mut self, statement: impl Display) {
+        self.0.push(Part::Sql(format!("{statement};\n")));
+    }
+
+    fn comment(&mut self, subject: impl Display, text: Option<&String>) {
+        if let Some(text) = text {
+            self.add(format_args!("COMMENT ON {subject} IS {}", quote_literal(text)));
+        }
+    }
+}

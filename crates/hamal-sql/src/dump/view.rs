@@ -1,0 +1,243 @@
+//! Views in a dump.
+//!
+//! A view's text names its tables and columns as they were when it was made. Where that text would
+//! now mean something else, a common table expression stands in for the relation as it was:
+//!
+//! ```text
+//! WITH item AS NOT MATERIALIZED (SELECT id, title AS name FROM public.product) SELECT * FROM item
+//! ```
+
+use hashbrown::HashSet;
+
+use super::Script;
+use crate::catalog::definition::qualified;
+use crate::catalog::{DEFAULT_SCHEMA, Image, Object, View, ViewSource, is_temporary};
+use crate::error::{Error, Result};
+use crate::parse::FRAME_EXCLUSION_MARKER;
+use crate::parse::lexer::{Kind, Lexeme, Lexer};
+use crate::types::quote_identifier;
+
+impl Script {
+    /// Creates each view after those that it reads, which may be younger since `OR REPLACE`.
+    pub(super) fn create_views(&mut self, image: &Image) -> Result<()> {
+        let mut waiting: Vec<_> =
+            image.views().filter(|view| !is_temporary(&view.schema)).collect();
+        while let Some(first) = waiting.first() {
+            let unmade: HashSet<_> = waiting.iter().map(|view| view.id).collect();
+            let (ready, rest): (Vec<_>, _) = waiting
+                .iter()
+                .partition(|view| view.sources.iter().all(|source| !unmade.contains(&source.id)));
+            if ready.is_empty() {
+                return Err(Error::unsupported(format_args!(
+                    "dumping view \"{}\", whose definition is circular,",
+                    first.name
+                )));
+            }
+            ready
+                .iter()
+                .try_for_each(|view: &&std::sync::Arc<View>| self.create_view(view, image))?;
+            waiting = rest;
+        }
+        Ok(())
+    }
+
+    fn create_view(&mut self, view: &View, image: &Image) -> Result<()> {
+        let query = Query::new(view, image);
+        let path: Vec<_> = query.path.iter().map(|schema| quote_identifier(schema)).collect();
+        if path != [DEFAULT_SCHEMA] {
+            self.add(format_args!("SET LOCAL search_path = {}", path.join(", ")));
+        }
+        let name = qualified(&view.schema, &view.name);
+        let columns: Vec<_> = view.columns.iter().map(|(name, _)| quote_identifier(name)).collect();
+        let list =
+            if columns.is_empty() { String::new() } else { format!(" ({})", columns.join(", ")) };
+        self.add(format_args!(
+            "CREATE VIEW {name}{list} AS\n    {}",
+            spell_frame_exclusions(query.text()?)
+        ));
+        if path != [DEFAULT_SCHEMA] {
+            self.add(format_args!("SET LOCAL search_path = {DEFAULT_SCHEMA}"));
+        }
+        self.comment(format_args!("VIEW {name}"), view.comment.as_ref());
+        for (position, text) in &view.column_comments {
+            self.comment(format_args!("COLUMN {name}.{}", columns[*position]), Some(text));
+        }
+        Ok(())
+    }
+}
+
+/// A view's query, and what its names would mean now.
+struct Query<'a> {
+    view: &'a View,
+    image: &'a Image,
+    lexemes: Vec<Lexeme<'a>>,
+    /// The schemas of the relations that it names without one.
+    path: Vec<&'a str>,
+}
+
+impl<'a> Query<'a> {
+    fn new(view: &'a View, image: &'a Image) -> Self {
+        let unqualified = view.sources.iter().filter(|source| source.schema.is_none());
+        let schemas = unqualified.filter_map(|source| image.object(source.id)?.schema());
+        let mut path = Vec::new();
+        for schema in schemas.chain([DEFAULT_SCHEMA]) {
+            if !path.contains(&schema) {
+                path.push(schema);
+            }
+        }
+        Self { view, image, lexemes: Lexer::new(&view.query).collect(), path }
+    }
+
+    fn text(&self) -> Result<String> {
+        let (mut stand_ins, mut stale) = (Vec::new(), Vec::new());
+        for source in &self.view.sources {
+            let Some(object) = self.image.object(source.id) else { continue };
+            if self.still_names(source) && self.still_has_columns(source, object) {
+                continue;
+            }
+            if self
+                .view
+                .sources
+                .iter()
+                .any(|other| other.name == source.name && other.id != source.id)
+            {
+                return Err(Error::unsupported(format_args!(
+                    "dumping view \"{}\", which reads two relations once called \"{}\",",
+                    self.view.name, source.name
+                ))
+                .with_hint("Create the view anew."));
+            }
+            if !stale.iter().any(|other: &&ViewSource| other.name == source.name) {
+                stand_ins.push(stand_in(source, object));
+            }
+            stale.push(source);
+        }
+        let (text, stand_ins) = (self.without_schemas_of(&stale), stand_ins.join(", "));
+        Ok(match self.lexemes.first() {
+            _ if stale.is_empty() => text,
+            Some(first) if first.text.eq_ignore_ascii_case("select") => {
+                format!("WITH {stand_ins} {text}")
+            }
+            _ => format!("WITH {stand_ins} SELECT * FROM ({text}) AS query"),
+        })
+    }
+
+    fn still_names(&self, source: &ViewSource) -> bool {
+        let within = |schema: &str| self.image.named(schema, &source.name);
+        let found = match &source.schema {
+            Some(schema) => within(schema),
+            None => self.path.iter().find_map(|schema| within(schema)),
+        };
+        found.is_some_and(|object| object.id() == source.id && object.name() == source.name)
+    }
+
+    /// Whether no column that has been added or renamed since can matter to the query.
+    fn still_has_columns(&self, source: &ViewSource, object: &Object) -> bool {
+        columns(object).into_iter().all(|(slot, now)| {
+            let then =
+                source.columns.iter().find(|(known, _)| *known == slot).map(|(_, name)| name);
+            then.is_some_and(|then| then == now)
+                || !(self.takes_all_columns()
+                    || self.mentions(now)
+                    || then.is_some_and(|then| self.mentions(then)))
+        })
+    }
+
+    fn mentions(&self, name: &str) -> bool {
+        self.lexemes.iter().any(|lexeme| spells(lexeme, name))
+    }
+
+    /// Whether the query may read columns that it does not name.
+    fn takes_all_columns(&self) -> bool {
+        let is_wildcard = |pair: &[Lexeme]| {
+            pair[0].text == "." && pair[1].text == "*"
+                || pair[0].text == "*" && (pair[1].text == "," || spells(&pair[1], "from"))
+        };
+        self.mentions("natural")
+            || self.mentions("table")
+            || self.lexemes.windows(2).any(is_wildcard)
+    }
+
+    /// The text with each `schema.name` of these sources cut down to `name`.
+    fn without_schemas_of(&self, sources: &[&ViewSource]) -> String {
+        let (query, mut text, mut copied) = (&self.view.query, String::new(), 0);
+        for [schema, dot, name] in self.lexemes.array_windows() {
+            let is_named = |source: &&ViewSource| {
+                source.schema.as_ref().is_some_and(|known| spells(schema, known))
+                    && spells(name, &source.name)
+            };
+            if dot.text == "." && schema.start >= copied && sources.iter().any(is_named) {
+                text += &query[copied..schema.start];
+                copied = name.start;
+            }
+        }
+        text + &query[copied..]
+    }
+}
+
+/// A common table expression that shows `object` as the view knows it.
+fn stand_in(source: &ViewSource, object: &Object) -> String {
+    let present = columns(object);
+    let outputs = source.columns.iter().filter_map(|(slot, then)| {
+        let (_, now) = present.iter().find(|(other, _)| other == slot)?;
+        let (now, then) = (quote_identifier(now), quote_identifier(then));
+        Some(if now == then { now.into_owned() } else { format!("{now} AS {then}") })
+    });
+    format!(
+        "{} AS NOT MATERIALIZED (SELECT {} FROM {})",
+        quote_identifier(&source.name),
+        if matches!(object, Object::Sequence(_)) {
+            "*".into()
+        } else {
+            outputs.collect::<Vec<_>>().join(", ")
+        },
+        qualified(object.schema().unwrap_or_default(), object.name())
+    )
+}
+
+/// The present columns of a relation, numbered as in a [`ViewSource`].
+fn columns(object: &Object) -> Vec<(usize, &str)> {
+    match object {
+        Object::Table(table) => table.columns.iter().map(|it| (it.slot, &*it.name)).collect(),
+        Object::View(view) => view.columns.iter().map(|(name, _)| &**name).enumerate().collect(),
+        Object::Schema(_) | Object::Sequence(_) => Vec::new(),
+    }
+}
+
+/// Turns the parser's stand-in for each EXCLUDE clause of a window back into that clause.
+fn spell_frame_exclusions(mut text: String) -> String {
+    loop {
+        let lexemes: Vec<_> = Lexer::new(&text).collect();
+        let marked = lexemes.iter().position(|lexeme| spells(lexeme, FRAME_EXCLUSION_MARKER));
+        let Some([partition, _, marker, _, word, _, next, rest @ ..]) =
+            marked.and_then(|at| lexemes.get(at.checked_sub(2)?..))
+        else {
+            return text;
+        };
+        let mut depth = 0;
+        let closes_window = |lexeme: &&Lexeme| {
+            depth += i32::from(lexeme.text == "(") - i32::from(lexeme.text == ")");
+            depth < 0
+        };
+        let Some(end) = rest.iter().find(closes_window) else { return text };
+        let excluded = match word.text.trim_matches('\'') {
+            "current" => "CURRENT ROW",
+            "no" => "NO OTHERS",
+            other => other,
+        };
+        let (cut, kept) = match next.text {
+            "," => (marker.start, rest[0].start),
+            _ => (partition.start, next.start),
+        };
+        let (frame, tail) = (&text[kept..end.start], &text[end.start..]);
+        text = format!("{}{frame} EXCLUDE {excluded}{tail}", &text[..cut]);
+    }
+}
+
+fn spells(lexeme: &Lexeme, name: &str) -> bool {
+    match lexeme.kind {
+        Kind::Word => lexeme.text.to_ascii_lowercase() == name,
+        Kind::QuotedWord => lexeme.text[1..lexeme.text.len() - 1].replace("\"\"", "\"") == name,
+        _ => false,
+    }
+}
