@@ -1,5 +1,6 @@
 //! The `hamal` command: a shell like psql, and tools that work on a database.
 
+mod import;
 mod options;
 mod print;
 mod script;
@@ -35,6 +36,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Tool {
+    /// Load a CSV, TSV, JSON Lines, Parquet or Arrow file into a new or existing table
+    Import(import::Args),
+    /// Write a database as SQL that Hamal and PostgreSQL both restore
+    Dump(tools::dump::Args),
     /// Run sqllogictest files, each in a fresh database
     Slt(slt::Args),
     /// Verify a database's pages, tables and indexes, or repair its pages from a backup
@@ -67,6 +72,8 @@ fn run(matches: &ArgMatches) -> Outcome {
     let options = options::gather(&cli.settings)?;
     match cli.tool {
         None => shell::run(&cli.shell, matches, &options),
+        Some(Tool::Import(args)) => import::run(&args, &options),
+        Some(Tool::Dump(args)) => tools::dump::run(&args, &options),
         Some(Tool::Slt(args)) => slt::run(&args, &options),
         Some(Tool::Check(args)) => tools::check::run(&args, options),
         Some(Tool::Log(args)) => tools::log::run(&args, &options),

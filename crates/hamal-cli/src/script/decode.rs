@@ -124,7 +124,7 @@ fn malformed(encoding: &'static Encoding, bytes: &[u8]) -> io::Error {
     let bytes: String = bytes.iter().map(|byte| format!(" 0x{byte:02x}")).collect();
     let message = format!(
         "invalid byte sequence for encoding \"{}\":{bytes}; \
-         name the script's encoding, as in --encoding windows-1252",
+         name the file's encoding, as in --encoding windows-1252",
         encoding.name()
     );
     io::Error::new(ErrorKind::InvalidData, message)

@@ -27,7 +27,7 @@ use hamal::{Column, Connection, Options, Rows};
 pub use self::args::Args;
 use self::args::Input;
 use self::output::Output;
-use self::progress::Progress;
+pub use self::progress::Progress;
 use self::report::Place;
 use crate::Outcome;
 use crate::print::{self, Cell, Class, Heading, Style, Table};

@@ -3,7 +3,9 @@
 mod backups;
 mod commands;
 mod copy;
+mod dump;
 mod formats;
+mod import;
 mod inspection;
 mod scripts;
 mod slt;

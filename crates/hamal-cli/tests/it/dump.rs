@@ -1,0 +1,62 @@
+//! `hamal dump`. The same scripts go through PostgreSQL in `.ci/data/run`.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use hamal::Database;
+
+use crate::{finish, hamal, output};
+
+const SCRIPT: &str = include_str!("every_feature.sql");
+const REPORT: &str = include_str!("every_feature_report.sql");
+
+#[test]
+fn a_dump_restores_everything() {
+    let directory = tempfile::tempdir().unwrap();
+    let [first, second] = ["first", "second"].map(|name| directory.path().join(name));
+    let [first, second] = [&first, &second].map(|path| path.to_str().unwrap());
+    output(&[first, "-q"], SCRIPT);
+    let dump = output(&["dump", first], "");
+    output(&[second, "-q"], &dump);
+    assert_eq!(output(&[second, "-Atq"], REPORT), output(&[first, "-Atq"], REPORT));
+
+    let cut = directory.path().join("cut");
+    let cut = cut.to_str().unwrap();
+    finish(&mut hamal(&[cut]), &dump[..dump.find("SELECT pg_catalog.setval").unwrap()]);
+    assert!(finish(&mut hamal(&[cut]), "TABLE author").stderr.contains("does not exist"));
+}
+
+#[test]
+fn a_missing_database_is_not_created() {
+    let directory = tempfile::tempdir().unwrap();
+    let finished = finish(hamal(&["dump", "nosuch"]).current_dir(&directory), "");
+    assert_eq!((finished.status, directory.path().read_dir().unwrap().count()), (Some(1), 0));
+}
+
+#[test]
+fn a_dump_is_one_snapshot() {
+    let db = Database::open_in_memory().unwrap();
+    let conn = db.connect().unwrap();
+    conn.execute_batch("CREATE TABLE a AS SELECT 0 AS n; CREATE TABLE b AS SELECT 0 AS n").unwrap();
+    let done = AtomicBool::new(false);
+    let dumps: Vec<_> = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let (writer, step) =
+                (db.connect().unwrap(), "UPDATE a SET n = n + 1; UPDATE b SET n = n + 1");
+            while !done.load(Ordering::Relaxed) {
+                writer.execute_batch(&format!("BEGIN; {step}; COMMIT")).unwrap();
+            }
+        });
+        let dump = |_| {
+            let mut bytes = Vec::new();
+            db.dump(&mut bytes).map(|()| String::from_utf8(bytes))
+        };
+        let dumps = (0..50).map(dump).collect();
+        done.store(true, Ordering::Relaxed);
+        dumps
+    });
+    for dump in dumps {
+        let dump = dump.unwrap().unwrap();
+        let counts: Vec<u64> = dump.lines().filter_map(|line| line.parse().ok()).collect();
+        assert!(matches!(counts[..], [a, b] if a == b), "{counts:?}");
+    }
+}
