@@ -1,6 +1,7 @@
 //! Benchmarks that print the tables of the documentation.
 
 mod backup;
+mod load;
 mod policies;
 mod restart;
 mod table;
@@ -21,6 +22,8 @@ enum Command {
     Policies,
     /// A backup beside a plain copy
     Backup,
+    /// Loading CSV, beside PostgreSQL's COPY and sqlite3's .import
+    Load(load::Args),
 }
 
 fn main() -> Result<()> {
@@ -30,5 +33,6 @@ fn main() -> Result<()> {
         Command::RestartChild(child) => child.run(),
         Command::Policies => policies::run(),
         Command::Backup => backup::run(),
+        Command::Load(args) => load::run(&args),
     }
 }
