@@ -4,6 +4,7 @@ mod import;
 mod options;
 mod print;
 mod script;
+mod serve;
 mod shell;
 mod slt;
 mod tools;
@@ -40,6 +41,8 @@ enum Tool {
     Import(import::Args),
     /// Write a database as SQL that Hamal and PostgreSQL both restore
     Dump(tools::dump::Args),
+    /// Let PostgreSQL's clients connect to a database
+    Serve(serve::Args),
     /// Run sqllogictest files, each in a fresh database
     Slt(slt::Args),
     /// Verify a database's pages, tables and indexes, or repair its pages from a backup
@@ -74,6 +77,7 @@ fn run(matches: &ArgMatches) -> Outcome {
         None => shell::run(&cli.shell, matches, &options),
         Some(Tool::Import(args)) => import::run(&args, &options),
         Some(Tool::Dump(args)) => tools::dump::run(&args, &options),
+        Some(Tool::Serve(args)) => serve::run(&args, &options),
         Some(Tool::Slt(args)) => slt::run(&args, &options),
         Some(Tool::Check(args)) => tools::check::run(&args, options),
         Some(Tool::Log(args)) => tools::log::run(&args, &options),

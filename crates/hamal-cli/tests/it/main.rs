@@ -8,6 +8,8 @@ mod formats;
 mod import;
 mod inspection;
 mod scripts;
+#[cfg(unix)]
+mod serve;
 mod slt;
 #[cfg(unix)]
 mod terminal;

@@ -1,0 +1,237 @@
+//! The extended query protocol: Parse makes a statement, Bind a portal of it, and Execute runs that.
+
+use std::rc::Rc;
+
+use hamal::{Column, Error, SqlState, Value};
+use pgwire::messages::data::{NoData, ParameterDescription};
+use pgwire::messages::extendedquery::{
+    Bind, BindComplete, Close, CloseComplete, Describe, Execute, Parse, ParseComplete,
+    PortalSuspended, TARGET_TYPE_BYTE_PORTAL as PORTAL, TARGET_TYPE_BYTE_STATEMENT as STATEMENT,
+};
+
+use super::cursor::{Cursor, Direction};
+use super::reply::{RowSender, Tag};
+use super::statement::Prepared;
+use super::{SYNC, Session};
+use crate::failure::{Failure, Result};
+use crate::format::{Formats, read_parameter};
+
+/// A statement with its parameters, and how far it has run. SQL calls it a cursor.
+pub struct Portal<'c> {
+    pub columns: Option<Rc<[Column]>>,
+    pub formats: Formats,
+    pub progress: Progress<'c>,
+    pub life: Life,
+}
+
+pub enum Progress<'c> {
+    Bound(Rc<Prepared<'c>>, Vec<Value>),
+    Open(Box<Cursor<'c>>),
+    Done(Tag),
+}
+
+/// How long a portal lasts unless it is closed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Life {
+    Transaction,
+    /// `WITH HOLD`, in a transaction that may yet roll back.
+    IfCommitted,
+    Session,
+}
+
+impl Portal<'_> {
+    pub fn outlives_transaction(&mut self, committed: bool) -> bool {
+        if committed && self.life == Life::IfCommitted {
+            self.life = Life::Session;
+        }
+        self.life == Life::Session
+    }
+}
+
+impl<'a> Session<'a, '_> {
+    pub(super) fn parse(&mut self, message: Parse) -> Result<()> {
+        let name = message.name.unwrap_or_default();
+        // First, so that its plan is back in the cache if the text is the same.
+        if name.is_empty() {
+            self.statements.remove("");
+        }
+        let statement = self.prepare(message.query, &message.type_oids)?;
+        self.add_statement(name, statement)?;
+        self.wire.send(&ParseComplete::new())
+    }
+
+    pub(super) fn bind(&mut self, message: Bind) -> Result<()> {
+        let name = message.statement_name.unwrap_or_default();
+        let statement = self.statement(&name)?;
+        let (given, wanted) = (message.parameters.len(), statement.oids.len());
+        if given != wanted {
+            let message = format!(
+                "bind message supplies {given} parameters, but prepared statement \"{name}\" requires {wanted}"
+            );
+            return Err(SqlState::PROTOCOL_VIOLATION.error(message).into());
+        }
+        let formats = Formats::new(message.parameter_format_codes, given, "parameters")?;
+        let values = message.parameters.iter().enumerate().map(|(at, bytes)| match bytes {
+            Some(bytes) => read_parameter(bytes, formats.is_binary(at), statement.oids[at])
+                .map_err(|error| error.with_context(format!("parameter ${}", at + 1))),
+            None => Ok(Value::Null),
+        });
+        let values = values.collect::<hamal::Result<_>>()?;
+
+        let columns = self.columns_of(&statement);
+        let formats = match &columns {
+            Some(all) => Formats::new(message.result_column_format_codes, all.len(), "columns")?,
+            None => Formats::default(),
+        };
+        let progress = Progress::Bound(statement, values);
+        let portal = Portal { columns, formats, progress, life: Life::Transaction };
+        self.add_portal(message.portal_name.unwrap_or_default(), portal)?;
+        self.wire.send(&BindComplete::new())
+    }
+
+    pub(super) fn describe(&mut self, message: &Describe) -> Result<()> {
+        let name = message.name.as_deref().unwrap_or_default();
+        let description = match message.target_type {
+            STATEMENT => {
+                let statement = self.statement(name)?;
+                self.wire.send(&ParameterDescription::new(statement.oids.clone()))?;
+                self.columns_of(&statement).map(|columns| Formats::default().describe(&columns))
+            }
+            PORTAL => {
+                let portal = self.portals.get(name).ok_or_else(|| no_such("portal", name))?;
+                portal.columns.as_ref().map(|columns| portal.formats.describe(columns))
+            }
+            other => {
+                return Err(Failure::violation(format!(
+                    "invalid DESCRIBE message subtype {other}"
+                )));
+            }
+        };
+        match description {
+            Some(description) => self.wire.send(&description),
+            None => self.wire.send(&NoData::new()),
+        }
+    }
+
+    pub(super) fn close(&mut self, message: &Close) -> Result<()> {
+        let name = message.name.as_deref().unwrap_or_default();
+        match message.target_type {
+            STATEMENT => drop(self.statements.remove(name)),
+            PORTAL => drop(self.portals.remove(name)),
+            other => {
+                return Err(Failure::violation(format!("invalid CLOSE message subtype {other}")));
+            }
+        }
+        self.wire.send(&CloseComplete::new())
+    }
+
+    pub(super) fn execute(&mut self, message: Execute) -> Result<()> {
+        let name = message.name.unwrap_or_default();
+        let mut portal = self.portals.remove(&name).ok_or_else(|| no_such("portal", &name))?;
+        let limit = u64::try_from(message.max_rows).ok().filter(|&limit| limit > 0);
+        // A client is owed no answer before its next message, so waiting for that delays nothing.
+        let began = self.connection.is_autocommit()
+            && self.wire.peek()? != SYNC
+            && self.begin_implicit()?;
+        let outcome = match self.advance(&name, &mut portal, limit) {
+            // VACUUM and the like run by themselves if nothing came before them.
+            Err(Failure::Statement(error))
+                if began && error.state() == SqlState::ACTIVE_SQL_TRANSACTION =>
+            {
+                self.roll_back_implicit()?;
+                self.advance(&name, &mut portal, limit)
+            }
+            outcome => outcome,
+        };
+        let completed = outcome?;
+        self.portals.entry(name).or_insert(portal);
+        match completed {
+            Some(tag) => self.follow(tag).and_then(|()| self.send_complete(tag)),
+            None => self.wire.send(&PortalSuspended::new()),
+        }
+    }
+
+    /// Runs a portal until it has sent `limit` rows, or else to its end, which gives a tag.
+    fn advance(
+        &mut self,
+        name: &str,
+        portal: &mut Portal<'a>,
+        limit: Option<u64>,
+    ) -> Result<Option<Tag>> {
+        match (&portal.progress, &portal.columns) {
+            (Progress::Bound(statement, values), columns)
+                if limit.is_none() || columns.is_none() =>
+            {
+                let tag = self.run_to_end(statement, values, &portal.formats)?;
+                portal.progress = Progress::Done(tag);
+                Ok(Some(tag))
+            }
+            (Progress::Done(tag), Some(_)) => Ok(Some(Tag { rows: tag.rows.map(|_| 0), ..*tag })),
+            _ => {
+                let mut sender =
+                    RowSender::new(&portal.formats, portal.columns.as_deref().unwrap_or_default());
+                let (cursor, limit) =
+                    (self.cursor(name, &mut portal.progress)?, limit.unwrap_or(u64::MAX));
+                let sent = cursor
+                    .fetch(Direction::Forward(limit), |record| sender.send(record, self.wire))?;
+                Ok((sent < limit).then(|| cursor.tag(sent)))
+            }
+        }
+    }
+
+    /// The rows of a portal, which is started if it has not been.
+    pub(super) fn cursor<'p>(
+        &mut self,
+        name: &str,
+        progress: &'p mut Progress<'a>,
+    ) -> Result<&'p mut Cursor<'a>> {
+        self.remote().check_transaction()?;
+        if let Progress::Bound(statement, values) = progress {
+            *progress = Progress::Open(Box::new(self.open(statement, values)?));
+        }
+        match progress {
+            Progress::Open(cursor) => Ok(cursor),
+            _ => {
+                let message = format!("portal \"{name}\" cannot be run");
+                Err(SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE.error(message).into())
+            }
+        }
+    }
+
+    pub(super) fn statement(&self, name: &str) -> hamal::Result<Rc<Prepared<'a>>> {
+        self.statements.get(name).cloned().ok_or_else(|| {
+            SqlState::INVALID_SQL_STATEMENT_NAME.error(match name {
+                "" => "unnamed prepared statement does not exist".into(),
+                _ => format!("prepared statement \"{name}\" does not exist"),
+            })
+        })
+    }
+
+    pub(super) fn add_statement(
+        &mut self,
+        name: String,
+        statement: Prepared<'a>,
+    ) -> hamal::Result<()> {
+        if self.statements.contains_key(&name) {
+            let message = format!("prepared statement \"{name}\" already exists");
+            return Err(SqlState::DUPLICATE_PREPARED_STATEMENT.error(message));
+        }
+        self.statements.insert(name, Rc::new(statement));
+        Ok(())
+    }
+
+    pub(super) fn add_portal(&mut self, name: String, portal: Portal<'a>) -> hamal::Result<()> {
+        if !name.is_empty() && self.portals.contains_key(&name) {
+            return Err(
+                SqlState::DUPLICATE_CURSOR.error(format!("cursor \"{name}\" already exists"))
+            );
+        }
+        self.portals.insert(name, portal);
+        Ok(())
+    }
+}
+
+/// The error for a missing portal, which the client may know as a cursor.
+pub fn no_such(kind: &str, name: &str) -> Error {
+    SqlState::INVALID_CURSOR_NAME.error(format!("{kind} \"{name}\" does not exist"))
+}
