@@ -329,8 +329,8 @@ impl Engine {
         if log.config().archive.is_some() {
             log.end_segment()?;
         }
-        log.trim()?;
         self.release_log(&current, 0)?;
+        log.trim()?;
         self.pool.file.trim_side_file()
     }
 

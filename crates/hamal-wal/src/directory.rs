@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use hamal_vfs::{Open, Vfs};
 
+use crate::frame::MARK_LEN;
 use crate::sabotage::{self, Sabotage};
 use crate::segment::{self, HEADER_LEN, Header, Segment};
 use crate::sync::{Mutex, RwLock};
@@ -119,6 +120,21 @@ impl Directory {
         }
         self.segments.write().insert(copies[0].header.start, Some(copies[0].clone()));
         Ok(copies)
+    }
+
+    /// Cuts the unused space off the finished segments from the one that holds `from` on. A short one
+    /// may have been written into a recycled file of full size.
+    pub fn trim_finished(&self, from: Lsn) -> Result<()> {
+        for pair in self.starts().windows(2).filter(|pair| pair[1] > from) {
+            let end = pair[1] + MARK_LEN as u64;
+            for dir in &self.config.dirs {
+                let copy = self.open_copy(dir, pair[0])?;
+                if copy.file_end()? > end {
+                    copy.file.resize(copy.offset(end)).during("truncate", &copy.path)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Gives up the segments that end at or before `lsn`, keeping up to `keep` files for reuse.

@@ -174,7 +174,8 @@ impl Log {
 
     /// Makes all durable and gives back unused space. Nothing may be appended meanwhile.
     pub fn trim(&self) -> Result<()> {
-        self.lead(Lsn::MAX, |writer| writer.sync().and_then(|()| writer.trim()))
+        self.lead(Lsn::MAX, |writer| writer.sync().and_then(|()| writer.trim()))?;
+        self.directory.trim_finished(self.opened_at.back(1))
     }
 
     /// Becomes the leader, writes the tail and calls `finish`; unless another leader makes `wanted`
