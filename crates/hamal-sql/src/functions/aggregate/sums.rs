@@ -70,6 +70,11 @@ trait Total: Copy + Default + Send + 'static {
 
     fn add(self, value: Self::Value) -> Result<Self>;
 
+    #[inline]
+    fn add_in_place(&mut self, value: Self::Value) -> Result<()> {
+        self.add(value).map(|total| *self = total)
+    }
+
     /// The total without a value of type `ty`, if it is just as though that had never been added.
     fn subtract(self, _value: Self::Value, _ty: Type) -> Option<Self> {
         None
@@ -79,8 +84,8 @@ trait Total: Copy + Default + Send + 'static {
 impl<T: Total> State for Sum<T> {
     fn update(states: &mut [Self], input: Input<'_>) -> Result<()> {
         input.groups.each_value(states, input.args[0], |sum, value| {
-            *sum = Self { total: sum.total.add(value)?, count: sum.count + 1 };
-            Ok(())
+            sum.count += 1;
+            sum.total.add_in_place(value)
         })
     }
 
@@ -116,6 +121,11 @@ impl Total for Numeric {
     #[inline]
     fn add(self, value: Self) -> Result<Self> {
         self.plus(value)
+    }
+
+    #[inline]
+    fn add_in_place(&mut self, value: Self) -> Result<()> {
+        self.accumulate(value)
     }
 
     /// A sum keeps the largest scale that it has seen, so all its values must have the same one. And

@@ -31,6 +31,22 @@ impl Numeric {
         self.plus_slowly(other)
     }
 
+    /// Adds `other`. At equal scales it stores only the digits, which a running sum is much faster
+    /// for: copying a whole result that was just written in parts stalls the processor.
+    #[inline]
+    pub(crate) fn accumulate(&mut self, other: Self) -> Result<()> {
+        if self.scale == other.scale
+            && self.is_finite()
+            && let Some(digits) = { self.digits }.checked_add(other.digits)
+            && digits.unsigned_abs() < DIGITS_LIMIT
+        {
+            self.digits = digits;
+        } else {
+            *self = self.plus(other)?;
+        }
+        Ok(())
+    }
+
     #[cold]
     fn plus_slowly(self, other: Self) -> Result<Self> {
         self.beyond_finite(other, |a, b| a + b)
