@@ -80,11 +80,12 @@ class Interchange(unittest.TestCase):
         self.directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
 
     def test_pyarrow_reads_ours(self):
-        columns = ", ".join(f"CASE WHEN n % 2 = 1 THEN {sql} END AS c{at}" for at, (sql, _) in enumerate(OURS))
+        columns = ", ".join(f"{sql} AS c{at}" for at, (sql, _) in enumerate(OURS))
+        query = f"SELECT v.* FROM generate_series(1, 20000) n LEFT JOIN (SELECT {columns}) v ON n % 2 = 1 ORDER BY n"
         readers = {"parquet": pq.read_table, "arrow": lambda path: pa.ipc.open_file(path).read_all()}
         for name, read in readers.items():
             path = self.directory / name
-            hamal("-c", f"COPY (SELECT {columns} FROM generate_series(1, 20000) n) TO '{path}' (FORMAT {name})")
+            hamal("-c", f"COPY ({query}) TO '{path}' (FORMAT {name})")
             table = read(path)
             table.validate(full=True)
             for column, (sql, value) in zip(table.columns, OURS, strict=True):

@@ -11,7 +11,7 @@ use crate::script::Decoder;
 const UNDEFINED: [u8; 5] = [0x81, 0x8D, 0x8F, 0x90, 0x9D];
 
 /// Western languages do not put this many letters outside ASCII in a row.
-const FOREIGN_RUN: usize = 5;
+const FOREIGN_RUN: usize = 4;
 
 /// The encoding that `file` is marked with, or else the `given` one, or else the one that it fits.
 pub fn detect(file: impl Read, given: Option<&'static Encoding>) -> Result<&'static Encoding> {
@@ -28,37 +28,40 @@ pub fn detect(file: impl Read, given: Option<&'static Encoding>) -> Result<&'sta
 
 fn utf8_or_western(mut file: impl BufRead) -> Result<&'static Encoding> {
     let (mut line, mut number) = (Vec::new(), 0);
-    // The lines that are not ASCII: how many are UTF-8, and how many are not.
+    // Outside ASCII: how many characters are UTF-8, and how many runs of bytes are not.
     let (mut unicode, mut other, mut first_other) = (0, 0, 0);
     while file.read_until(b'\n', &mut line)? > 0 {
         number += 1;
-        if line.is_ascii() {
-        } else if str::from_utf8(&line).is_ok() {
-            unicode += 1;
-        } else if line.iter().any(|byte| UNDEFINED.contains(byte))
-            || line.split(|&byte| byte < 0xC0).any(|run| run.len() >= FOREIGN_RUN)
-        {
+        let before = other;
+        for chunk in (!line.is_ascii()).then(|| line.utf8_chunks()).into_iter().flatten() {
+            unicode += chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count();
+            other += usize::from(!chunk.invalid().is_empty());
+        }
+        if other > before && !is_western(&line) {
             return Err(format!(
                 "line {number} is neither UTF-8 nor Windows-1252: name the file's encoding, \
                  as in --encoding windows-1251"
             )
             .into());
-        } else {
-            first_other = if other == 0 { number } else { first_other };
-            other += 1;
         }
+        first_other = if before == 0 { number } else { first_other };
         line.clear();
     }
     match other {
         0 => Ok(UTF_8),
-        // A line of Windows-1252 can be UTF-8 by chance, but few are.
+        // A pair of Windows-1252 bytes can be UTF-8 by chance, but few are.
         _ if unicode * 20 < other => Ok(WINDOWS_1252),
         _ => Err(format!(
-            "line {first_other} is not UTF-8, though other lines are: mend it, or name the file's \
+            "line {first_other} has bytes that are not UTF-8, in a file that otherwise is: mend it, or name the file's \
              encoding, as in --encoding windows-1252"
         )
         .into()),
     }
+}
+
+fn is_western(line: &[u8]) -> bool {
+    !line.iter().any(|byte| UNDEFINED.contains(byte))
+        && line.split(|&byte| byte <= 0xA0).all(|run| run.len() < FOREIGN_RUN)
 }
 
 /// A file's text, as UTF-8 with LF line ends.

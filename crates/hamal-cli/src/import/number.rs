@@ -27,7 +27,11 @@ impl<'t> Number<'t> {
     /// Reads `text`, if it is a number with this decimal mark.
     pub fn parse(text: &'t str, mark: DecimalMark) -> Option<Self> {
         let (mark, other) = if mark == DecimalMark::Point { (b'.', ',') } else { (b',', '.') };
-        let rest = text.strip_prefix(['-', '\u{2212}']);
+        // Accountants write `(1.50)` and `1.50-`. Without a fraction those may well be labels.
+        let booked =
+            text.strip_prefix('(').map_or(text.strip_suffix('-'), |it| it.strip_suffix(')'));
+        let booked = booked.filter(|rest| rest.contains(char::from(mark)));
+        let rest = text.strip_prefix(['-', '\u{2212}']).or(booked);
         let (negative, rest) = (rest.is_some(), rest.or(text.strip_prefix('+')).unwrap_or(text));
         if !rest.is_empty() && is_digits(rest) {
             return Some(Self { negative, whole: rest, fraction: None, exponent: None });

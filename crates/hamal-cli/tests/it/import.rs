@@ -74,6 +74,7 @@ fn files_as_people_save_them_give_the_same_table() {
         CLEAN.replace("Id,Full Name,", " ID , full_name,"),
         CLEAN.replace("1234.50", "\"1,234.50\""),
         semicolons.replace("1234.50", "1.234,50").replace("0.5", "0,5"),
+        CLEAN.replace("-0.5", "(0.5)"),
         format!("sep=;\n{semicolons}"),
         dates("31.12.1999", "03.02.2001"),
         dates("12/31/99", "2/3/01"),

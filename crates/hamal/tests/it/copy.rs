@@ -242,7 +242,7 @@ fn the_table_s_rules_apply() {
 #[test]
 fn an_unfinished_load_cannot_be_committed() {
     let (_db, mut conn) = setup(PAIRS);
-    let rows: String = (0..200_000).map(|n| format!("{n}\tabc\n")).collect();
+    let rows: String = (0..2000).map(|n| format!("{n}\t{:1000}\n", "")).collect();
     for intruder in ["SELECT 1", "COMMIT"] {
         let mut input = conn.copy_in("COPY t FROM STDIN").unwrap();
         input.write(rows.as_bytes()).unwrap();
