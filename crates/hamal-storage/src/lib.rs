@@ -78,6 +78,7 @@ pub use lock::LockMode;
 pub use maintenance::Task;
 pub use media::{BackupReport, Progress, RestoreReport, RestoreRequest, Until, repair, restore};
 pub use options::{Options, Recovery, parse_size};
+pub use page::PAGE_SIZE;
 pub use rows::RowBatch;
 pub use storage::Storage;
 pub use transaction::{

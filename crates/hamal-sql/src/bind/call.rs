@@ -8,6 +8,7 @@ use super::compare::row_fields;
 use super::expr::{Operand, text, untyped};
 use super::logical::{ColumnId, Logical};
 use super::names::{Placed, bare};
+use super::oid::counts_from_zero;
 use super::scope::Fields;
 use super::{Binder, IdSet, Locate, closest, object_name, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
@@ -191,6 +192,12 @@ impl Binder<'_> {
         let mut args = self.call_operands(call)?;
         match (call.name, &args[..]) {
             ("row", _) => self.record_text(args.into_iter().map(|field| field.expr).collect()),
+            ("generate_subscripts", [array, _])
+                if array.syntax.is_some_and(|syntax| counts_from_zero(syntax, array.expr.ty)) =>
+            {
+                let subscript = self.builtin(call.name, args)?;
+                self.shift_subscript("-", subscript)
+            }
             ("row_to_json", [json]) if json.expr.ty == Type::JSON => Ok(args.remove(0).expr),
             (name, [_]) if self.environment.functions.kind(name).is_none() => {
                 match Type::from_name(name, &[]) {
@@ -259,8 +266,9 @@ impl Binder<'_> {
     pub(super) fn resolve(
         &mut self,
         name: &str,
-        operands: Vec<Operand>,
+        mut operands: Vec<Operand>,
     ) -> Result<(Function, Vec<Expr>)> {
+        self.print_aliases(name, &mut operands)?;
         let types: Vec<Type> = operands.iter().map(|operand| operand.expr.ty).collect();
         let registry = self.environment.functions;
         let resolved = registry.resolve(name, &types).map_err(|error| {

@@ -3,6 +3,7 @@
 use sqlparser::ast::{self, AccessExpr, BinaryOperator, Subscript, UnaryOperator};
 
 use super::names::{OperatorOf, bare, is_default, trim_function};
+use super::oid::{alias_type, counts_from_zero};
 use super::{Binder, Locate, MAX_PARAMETERS, bind_type, object_name};
 use crate::error::{Error, Result, SqlState};
 use crate::functions;
@@ -67,9 +68,10 @@ impl Binder<'_> {
                 self.cast(value, bind_type(&typed.data_type)?)
             }
             E::Interval(interval) => self.interval(interval),
-            E::Cast { expr, data_type, format: None, .. } => {
-                self.explicit_cast(expr, bind_type(data_type)?)
-            }
+            E::Cast { expr, data_type, format: None, .. } => match alias_type(data_type) {
+                Some(alias) => self.alias_cast(expr, alias),
+                None => self.explicit_cast(expr, bind_type(data_type)?),
+            },
             E::Collate { expr, collation } => self.collate(expr, collation),
             E::UnaryOp { op, expr } => self.unary(*op, expr, syntax),
             E::BinaryOp { op: op @ (BinaryOperator::And | BinaryOperator::Or), .. } => {
@@ -162,6 +164,7 @@ impl Binder<'_> {
             }
             _ => self.expr(syntax)?,
         };
+        let value = self.without_alias(value, ty)?;
         let is_literal = value.ty.is_unknown();
         self.cast(value, ty).map_err(|error| if is_literal { error.at(syntax) } else { error })
     }
@@ -209,7 +212,10 @@ impl Binder<'_> {
     }
 
     /// Applies an operator to one or two operands.
-    pub(super) fn operator(&mut self, symbol: &str, operands: Vec<Operand>) -> Result<Expr> {
+    pub(super) fn operator(&mut self, symbol: &str, mut operands: Vec<Operand>) -> Result<Expr> {
+        if symbol == "||" {
+            self.print_aliases(symbol, &mut operands)?;
+        }
         let types: smallvec::SmallVec<[Type; 3]> =
             operands.iter().map(|operand| operand.expr.ty).collect();
         let resolved = functions::operator(symbol, &types)?;
@@ -347,7 +353,10 @@ impl Binder<'_> {
                     )));
                 }
                 Subscript::Index { index } => {
-                    let index = self.array_index(Some(index), 0)?;
+                    let mut index = self.array_index(Some(index), 0)?;
+                    if counts_from_zero(root, value.ty) {
+                        index = self.shift_subscript("+", index.expr)?.into();
+                    }
                     self.operator("[]", vec![value.into(), index])?
                 }
                 Subscript::Slice { lower_bound, upper_bound, .. } => {

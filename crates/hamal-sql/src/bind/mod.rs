@@ -25,6 +25,7 @@ mod join;
 mod locking;
 pub(crate) mod logical;
 mod names;
+mod oid;
 mod query;
 mod scalar;
 mod scope;

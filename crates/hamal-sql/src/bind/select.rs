@@ -126,7 +126,8 @@ impl Binder<'_> {
     }
 
     fn output(&mut self, name: Rc<str>, syntax: &ast::Expr) -> Result<Output> {
-        Ok(Output { name, expr: self.expr(syntax)?, position: syntax.position() })
+        let expr = self.expr(syntax)?;
+        Ok(Output { name, expr: self.printed(expr)?, position: syntax.position() })
     }
 
     pub(super) fn star(&mut self, position: usize) -> Result<Vec<Output>> {

@@ -1,5 +1,6 @@
 //! What functions need from the session that calls them.
 
+use crate::catalog::Lookups;
 use crate::error::{Error, Result, SqlState};
 use crate::types::{Clock, Timestamp};
 
@@ -46,8 +47,18 @@ pub trait Context {
         Err(no_session())
     }
 
-    /// The comment on a relation, or on its column with the given number from 1.
-    fn comment(&mut self, _relation: &str, _column: Option<i64>) -> Result<Option<String>> {
+    /// The catalog, as the statement sees it.
+    fn catalog(&self) -> Result<Lookups<'_>> {
+        Err(no_session())
+    }
+
+    /// The bytes that the rows of the table with this OID take, unless it is no table.
+    fn table_size(&mut self, _oid: i64) -> Result<Option<i64>> {
+        Err(no_session())
+    }
+
+    /// The number that tells the session from all others.
+    fn session_number(&self) -> Result<i64> {
         Err(no_session())
     }
 

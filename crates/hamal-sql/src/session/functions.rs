@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
+use hamal_storage::{LockMode, PAGE_SIZE, Wait};
 use hashbrown::HashMap;
 
 use super::SessionState;
 use super::script::split_name;
 use crate::access::Store;
-use crate::catalog::{Object, ObjectId, Position, Sequence, no_such_relation};
+use crate::catalog::system::pg::Class;
+use crate::catalog::{Lookups, Object, ObjectId, Position, Sequence, no_such_relation};
 use crate::error::{Result, SqlState};
 use crate::functions::Context;
 use crate::types::{Clock, Timestamp, quote_identifier};
@@ -130,26 +132,22 @@ impl Context for Store<'_> {
         Ok(self.image().column_sequence(table.id, slot).map(qualified))
     }
 
-    fn comment(&mut self, relation: &str, column: Option<i64>) -> Result<Option<String>> {
-        let (object, name) = self.session.relation_named(relation)?;
-        let is_wanted = |place: usize| Some(place as i64 + 1) == column;
-        Ok(match (object, column) {
-            (Object::Table(table), None) => {
-                match table.indexes.iter().find(|index| index.name == name) {
-                    Some(index) => index.comment.clone(),
-                    None => table.comment.clone(),
-                }
-            }
-            (Object::Table(table), _) => {
-                table.columns.iter().find(|c| is_wanted(c.slot)).and_then(|c| c.comment.clone())
-            }
-            (Object::View(view), None) => view.comment.clone(),
-            (Object::View(view), _) => {
-                view.column_comments.iter().find(|c| is_wanted(c.0)).map(|c| c.1.clone())
-            }
-            (Object::Sequence(sequence), None) => sequence.comment.clone(),
-            _ => None,
-        })
+    fn catalog(&self) -> Result<Lookups<'_>> {
+        Ok(self.session.lookups())
+    }
+
+    fn table_size(&mut self, oid: i64) -> Result<Option<i64>> {
+        let Some(id) = Class::find(&self.session.lookups(), oid).and_then(Class::table_id) else {
+            return Ok(None);
+        };
+        self.txn.lock_table(id.lock_name(), LockMode::Access, Wait::Block)?;
+        self.session.catalog.refresh();
+        let Ok(heap) = self.image().table(id).map(|table| table.heap) else { return Ok(None) };
+        Ok(Some(self.txn.heap_pages(heap)? as i64 * PAGE_SIZE as i64))
+    }
+
+    fn session_number(&self) -> Result<i64> {
+        Ok(self.session.number as i64)
     }
 
     fn setting(&mut self, name: &str) -> Result<Option<String>> {

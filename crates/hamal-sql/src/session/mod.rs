@@ -40,6 +40,7 @@ use hamal_storage::Transaction;
 pub(crate) use planned::{Planned, scans};
 pub use prepared::Prepared;
 pub use report::{CancelHandle, Column, CommandTag, Notice, Severity, TransactionStatus};
+pub(crate) use script::split_name;
 pub use script::statements;
 pub(crate) use state::SessionState;
 

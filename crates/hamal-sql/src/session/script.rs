@@ -16,7 +16,7 @@ pub fn statements(script: &str) -> impl Iterator<Item = (usize, &str)> {
 }
 
 /// The parts of a name that is given in a string, as to `nextval`, folded and unquoted.
-pub(super) fn split_name(text: &str, separator: &str) -> Option<Vec<String>> {
+pub fn split_name(text: &str, separator: &str) -> Option<Vec<String>> {
     let mut parts = Vec::new();
     let mut rest = text.trim();
     while !rest.is_empty() {

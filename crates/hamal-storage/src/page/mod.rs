@@ -22,6 +22,7 @@ pub use op::Op;
 use crate::PageId;
 use crate::encoding::{Decoded, Malformed, ensure};
 
+/// The bytes in a page.
 pub const PAGE_SIZE: usize = 8192;
 
 const ID: usize = 4;

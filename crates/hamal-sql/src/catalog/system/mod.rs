@@ -3,6 +3,7 @@
 
 mod columns;
 mod constraints;
+pub mod pg;
 mod relations;
 mod storage;
 
@@ -34,7 +35,10 @@ macro_rules! row {
 use row;
 
 fn views() -> impl Iterator<Item = &'static SystemView> {
-    [relations::VIEWS, columns::VIEWS, constraints::VIEWS, storage::VIEWS].into_iter().flatten()
+    [relations::VIEWS, columns::VIEWS, constraints::VIEWS, storage::VIEWS]
+        .into_iter()
+        .chain(pg::VIEWS)
+        .flatten()
 }
 
 /// Whether there is a system view of this name.

@@ -2,6 +2,7 @@
 
 mod array;
 mod binary;
+mod catalog;
 mod conditional;
 mod date_arithmetic;
 mod date_fields;
@@ -41,6 +42,7 @@ pub(super) static FAMILIES: &[&[Definition]] = &[
     array::FUNCTIONS,
     conditional::FUNCTIONS,
     session::FUNCTIONS,
+    catalog::FUNCTIONS,
 ];
 
 #[cold]

@@ -60,15 +60,6 @@ pub(super) static FUNCTIONS: &[Definition] = &[
         c.map(|row, context| Some(context.serial_sequence(row.get(0)?, row.get(1)?)))
     })
     .stable(),
-    scalar("obj_description", &[TEXT, TEXT], TEXT, |c| {
-        c.map(|row, context| Some(context.comment(row.get(0)?, None)))
-    })
-    .optional(1)
-    .stable(),
-    scalar("col_description", &[TEXT, INT4], TEXT, |c| {
-        c.map(|row, context| Some(context.comment(row.get(0)?, Some(row.get(1)?))))
-    })
-    .stable(),
     scalar("current_setting", &[TEXT, BOOL], TEXT, |c| {
         c.map(|row, context| {
             Some(setting(row.get(0)?, row.get::<Optional<_>>(1)?.or(false), context))

@@ -27,6 +27,8 @@ pub(super) static FUNCTIONS: &[Definition] = with_json!(
         let length = if args[1].as_i64() == Some(1) { array_items(&args[0]).len() } else { 0 };
         Ok(column((1..=length as i32).map(|position| Ok(position.into()))))
     }),
+    // No table is a partition.
+    table("pg_partition_ancestors", &[INT8], INT8, |_, _| Ok(super::no_rows())),
     table("string_to_table", &[TEXT, TEXT, TEXT], TEXT, |args, _| {
         let null = args.get(2).and_then(Value::as_str);
         Ok(rows_of(text::string_to_array(string(args, 0), args[1].as_str(), null)?.items)) }).optional(1).sees_nulls(),
