@@ -9,13 +9,11 @@
 //! items of IN and VALUES lists. Those that steer a plan, as in ORDER BY 1, LIMIT 10, LIKE 'a%' or
 //! varchar(5), stay in the text.
 
-use std::fmt::Write;
-
 use crate::parse::lexer::{Kind, Lexeme, Lexer};
 use crate::types::{Type, Value};
 
 /// A statement with more literals, or a longer text, is planned by itself.
-const MAX_LITERALS: usize = 100;
+const MAX_LITERALS: usize = 99;
 const MAX_TEXT_BYTES: usize = 4096;
 
 /// Negating these gives a narrower type than they have, which a parameter would not.
@@ -65,7 +63,7 @@ impl Shape {
                     {
                         self.literals.push(value);
                         self.key.push_str(&sql[copied..lexeme.start]);
-                        let _ = write!(self.key, " ${} ", self.literals.len());
+                        push_parameter(self.literals.len(), &mut self.key);
                         copied = lexeme.start + lexeme.text.len();
                     }
                 }
@@ -80,6 +78,7 @@ impl Shape {
             Value::Int4(_) => 'i',
             Value::Int8(_) => 'b',
             Value::Numeric(_) => 'n',
+            Value::Float8(_) => 'f',
             _ => 's',
         }));
         (1..=MAX_LITERALS).contains(&self.literals.len())
@@ -115,7 +114,10 @@ impl Nesting {
             "," if previous.text == ")" => {}
             _ => {
                 self.closed_list = false;
-                if ["select", "with", "values", "table"].iter().any(|verb| is_word(lexeme, verb)) {
+                let begins_query = || {
+                    ["select", "with", "values", "table"].iter().any(|verb| is_word(lexeme, verb))
+                };
+                if self.lists & 1 == 1 && begins_query() {
                     self.lists &= !1;
                 }
             }
@@ -131,16 +133,32 @@ impl Nesting {
     }
 }
 
+/// Appends `$number`, for a number of up to two digits. Formatting it would take longer than the
+/// rest of a short statement's shape.
+fn push_parameter(number: usize, key: &mut String) {
+    let digit = |digit: usize| char::from(b'0' + (digit % 10) as u8);
+    key.push_str(" $");
+    key.extend((number >= 10).then(|| digit(number / 10)));
+    key.extend([digit(number), ' ']);
+}
+
+#[inline]
 fn is_word(lexeme: Lexeme, word: &str) -> bool {
     lexeme.kind == Kind::Word && lexeme.text.eq_ignore_ascii_case(word)
 }
 
 fn literal(lexeme: Lexeme) -> Option<Value> {
     if lexeme.kind == Kind::Number {
+        if let Ok(small) = lexeme.text.parse() {
+            return Some(Value::Int4(small));
+        }
         let is_edge = EDGE_NUMBERS.contains(&lexeme.text.trim_start_matches('0'));
         return if is_edge { None } else { Value::number(lexeme.text).ok() };
     }
     let inside = lexeme.text.strip_prefix('\'')?.strip_suffix('\'')?;
+    if memchr::memchr(b'\'', inside.as_bytes()).is_none() {
+        return Some(Value::Text(inside.into()));
+    }
     // A lone quote means that the string goes on after a line break.
     inside
         .split("''")

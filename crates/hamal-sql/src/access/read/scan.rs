@@ -164,6 +164,7 @@ impl Operator for TableScan {
             }
             self.found.clear();
             let more = self.path.fetch(self.batch_rows.min(self.wanted), cx, &mut self.found)?;
+            cx.note_buffer(self.found.byte_len());
             self.batch_rows = (self.batch_rows * 4).min(BATCH_ROWS);
             if !self.found.is_empty() {
                 self.emit_found(cx, out)?;
