@@ -3,7 +3,7 @@
 use sqlparser::ast;
 
 use super::Store;
-use crate::bind::{ScalarScope, Target, bind_scalar};
+use crate::bind::{ScalarScope, Target, bind_scalar, named_columns};
 use crate::catalog::{Column, Table};
 use crate::error::Result;
 use crate::parse::parse_expr;
@@ -82,6 +82,12 @@ pub fn transform(
         Target::Column(&column.name, column.ty),
         store,
     )
+}
+
+/// The positions of the columns that a stored expression names.
+pub fn columns(text: &str, table: &Table, store: &Store) -> Result<Vec<usize>> {
+    let lookups = store.session.lookups();
+    named_columns(&parse_expr(text)?, table, &store.session.environment(&lookups))
 }
 
 fn bind(

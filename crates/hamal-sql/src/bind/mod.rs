@@ -44,7 +44,7 @@ pub use coerce::bind_type;
 pub(crate) use id_set::IdSet;
 pub use names::object_name;
 pub(crate) use scalar::bind_stored;
-pub use scalar::{ScalarScope, Target, bind_scalar};
+pub use scalar::{ScalarScope, Target, bind_scalar, named_columns};
 pub use suggest::closest;
 
 use crate::catalog::CatalogView;

@@ -52,6 +52,18 @@ pub fn bind_scalar(
     Ok(expr)
 }
 
+/// The positions of the columns that an expression over `table` names, even where folding would find
+/// that its value does not depend on them.
+pub fn named_columns(
+    syntax: &ast::Expr,
+    table: &Table,
+    environment: &Environment,
+) -> Result<Vec<usize>> {
+    let scope =
+        ScalarScope { table: Some(table), clause: "index expressions", target: Target::Any };
+    Ok(Binder::new(*environment, &mut Arena::default()).scalar(syntax, scope)?.columns())
+}
+
 impl Binder<'_> {
     /// Expects a binder with no columns yet, so that the table's get their positions as ids.
     fn scalar(&mut self, syntax: &ast::Expr, scope: ScalarScope) -> Result<Expr> {

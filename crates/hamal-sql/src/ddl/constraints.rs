@@ -198,7 +198,9 @@ impl Editor<'_, '_> {
 
     fn add_check(&mut self, table: &Table, check: &ast::CheckConstraint) -> Result<String> {
         refuse_foreign(check.enforced.is_some(), "a CHECK constraint")?;
-        let only_column = match expression::check(&*check.expr, table, self.store)?.columns()[..] {
+        expression::check(&*check.expr, table, self.store)?;
+        let only_column = match expression::columns(&check.expr.to_string(), table, self.store)?[..]
+        {
             [position] => Some(&*table.columns[position].name),
             _ => None,
         };

@@ -110,10 +110,7 @@ impl Editor<'_, '_> {
             }
         }
         for check in &table.checks {
-            if expression::check(&check.expression, table, self.store)?
-                .columns()
-                .contains(&position)
-            {
+            if expression::columns(&check.expression, table, self.store)?.contains(&position) {
                 found.own.push(Target::Constraint(table.id, check.name.clone()));
             }
         }
@@ -121,9 +118,7 @@ impl Editor<'_, '_> {
         found.own.extend(keys.map(|key| Target::Constraint(table.id, key.name.clone())));
         for column in &table.columns {
             if let Some(text) = &column.generated
-                && expression::generated(text, column, table, self.store)?
-                    .columns()
-                    .contains(&position)
+                && expression::columns(text, table, self.store)?.contains(&position)
             {
                 found.foreign.push(Target::Column(table.id, column.slot));
             }
@@ -140,12 +135,12 @@ impl Editor<'_, '_> {
             match &key.source {
                 KeySource::Column(column) => columns.push(*column),
                 KeySource::Expression(text) => {
-                    columns.extend(expression::index_key(text, table, self.store)?.columns())
+                    columns.extend(expression::columns(text, table, self.store)?)
                 }
             }
         }
         if let Some(text) = &index.predicate {
-            columns.extend(expression::predicate(text, table, self.store)?.columns());
+            columns.extend(expression::columns(text, table, self.store)?);
         }
         Ok(columns.contains(&position))
     }

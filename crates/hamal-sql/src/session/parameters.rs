@@ -88,33 +88,57 @@ impl Parameters {
             .for_each(|(ty, _)| *ty = Type::UNKNOWN);
     }
 
-    /// Replaces `out` with the values in the plan's types, reusing its buffers.
-    #[inline]
+    /// Replaces `out` with the values in the plan's types.
     pub fn convert(&self, clock: &Clock, out: &mut Vec<Value>) -> Result<()> {
-        out.resize(self.values.len(), Value::Null);
-        for ((value, &ty), out) in self.values.iter().zip(&self.types).zip(out) {
-            match (value, out) {
-                (Value::Text(text), Value::Text(out)) if ty.is_string() => {
-                    check_text(text).map(|()| out.clone_from(text))?
-                }
-                (Value::Bytea(bytes), Value::Bytea(out)) if ty == Type::BYTEA => {
-                    check_size(bytes.len()).map(|()| out.clone_from(bytes))?;
-                }
-                (_, out) => *out = convert(value, ty, clock)?,
-            }
+        out.clear();
+        for (value, &ty) in self.values.iter().zip(&self.types) {
+            out.push(convert(value, ty, clock)?);
         }
         Ok(())
     }
+
+    /// As [`convert`](Self::convert), for the usual case that `out` holds the values of the plan's last
+    /// run and the new ones are of the same kinds. Otherwise it returns false, with `out` half changed.
+    #[inline]
+    pub fn overwrite(&self, out: &mut [Value]) -> bool {
+        let overwrite = |(value, out): (&Value, &mut Value)| {
+            match (value, out) {
+                (Value::Int8(new), Value::Int8(old)) => *old = *new,
+                (Value::Int4(new), Value::Int4(old)) => *old = *new,
+                (Value::Int4(new), Value::Int8(old)) => *old = (*new).into(),
+                (Value::Int8(new), Value::Int4(old)) if i32::try_from(*new).is_ok() => {
+                    *old = *new as i32
+                }
+                (Value::Float8(new), Value::Float8(old)) => *old = *new,
+                (Value::Bool(new), Value::Bool(old)) => *old = *new,
+                (Value::Text(new), Value::Text(old)) if check_text(new).is_ok() => {
+                    old.clone_from(new)
+                }
+                (Value::Bytea(new), Value::Bytea(old)) if check_size(new.len()).is_ok() => {
+                    old.clone_from(new)
+                }
+                _ => return false,
+            }
+            true
+        };
+        self.values.len() == out.len() && self.values.iter().zip(out).all(overwrite)
+    }
 }
 
-/// Frees the values that are too large to keep with an idle plan.
+/// Frees the values that may be too large to keep with an idle plan.
 #[inline]
 pub(super) fn shed(values: &mut [Value]) {
     for value in values {
-        match value {
-            Value::Text(text) if text.capacity() <= KEPT_BYTES => {}
-            Value::Bytea(bytes) if bytes.capacity() <= KEPT_BYTES => {}
-            _ => *value = Value::Null,
+        let is_large = match value {
+            Value::Text(text) | Value::Json(text) | Value::Jsonb(text) => {
+                text.capacity() > KEPT_BYTES
+            }
+            Value::Bytea(bytes) => bytes.capacity() > KEPT_BYTES,
+            Value::Array(_) => true,
+            _ => false,
+        };
+        if is_large {
+            *value = Value::Null;
         }
     }
 }

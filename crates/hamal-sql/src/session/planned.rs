@@ -10,7 +10,8 @@ use crate::bind::Environment;
 use crate::catalog::{Image, ObjectId, ReferentialAction, Table};
 use crate::error::Result;
 use crate::exec::Executor;
-use crate::plan::{Access, Node, Plan, Program, Scan, WriteKind};
+use crate::functions::Volatility;
+use crate::plan::{Access, Expr, Node, Plan, Program, Scan, WriteKind};
 
 /// A plan with its operators.
 pub struct Planned {
@@ -23,6 +24,8 @@ pub struct Planned {
     unknown: Vec<Arc<Table>>,
     /// Whether it uses a temporary object.
     temporary: bool,
+    /// Whether it calls only immutable functions, and so never asks when its statement began.
+    pub(super) timeless: bool,
 }
 
 impl Planned {
@@ -48,7 +51,10 @@ impl Planned {
         if !unknown.is_empty() && is_obvious(&program) {
             unknown.clear();
         }
+        let is_immutable = |expr: &Expr| expr.volatility() == Volatility::Immutable;
+        let timeless = steps(&program).all(|step| step.exprs().into_iter().all(is_immutable));
         Ok(Self {
+            timeless,
             executor: Executor::new(Arc::new(program)),
             epoch: (!lookups.has_rows()).then(|| state.catalog.epoch()),
             temporary: locks.iter().any(|&(id, _)| state.catalog.image().is_temporary(id)),
@@ -81,13 +87,16 @@ impl Planned {
         store: &mut Store,
         plan: impl Fn(&Environment) -> Result<Program>,
     ) -> Result<bool> {
+        if self.lock_if_ready(store)? { Ok(false) } else { self.renew(store, &plan).map(|()| true) }
+    }
+
+    /// Takes the plan's locks if it is up to date, and returns whether it can run as it is.
+    #[inline]
+    pub(super) fn lock_if_ready(&self, store: &mut Store) -> Result<bool> {
         if self.is_current(store.session) {
             self.lock(store)?;
-            if self.is_current(store.session) && self.unknown.is_empty() {
-                return Ok(false);
-            }
         }
-        self.renew(store, &plan).map(|()| true)
+        Ok(self.is_current(store.session) && self.unknown.is_empty())
     }
 
     #[inline]

@@ -22,7 +22,12 @@ impl Session {
     #[inline]
     pub fn start(&mut self, prepared: &mut Prepared) -> Result<()> {
         self.close(prepared);
-        self.state.begin_statement();
+        if self.block.is_some() && matches!(&prepared.body, Body::Plan(planned) if planned.timeless)
+        {
+            self.state.begin_timeless_statement();
+        } else {
+            self.state.begin_statement();
+        }
         let outcome = self.attempt(|session| match &prepared.body {
             Body::Empty => Ok(()),
             Body::Plan(planned) if planned.program().writes => {
@@ -158,6 +163,18 @@ impl Prepared {
     /// Locks the plan's tables, renews it if need be, and starts its executor with the parameters.
     #[inline]
     fn make_ready(&mut self, store: &mut Store) -> Result<()> {
+        if let Body::Plan(planned) = &mut self.body
+            && self.parameters.overwrite(planned.executor.parameters_mut())
+            && planned.lock_if_ready(store)?
+        {
+            planned.executor.start(&store.session.limits);
+            return Ok(());
+        }
+        self.make_ready_in_full(store)
+    }
+
+    #[inline(never)]
+    fn make_ready_in_full(&mut self, store: &mut Store) -> Result<()> {
         for first in [true, false] {
             let adapted = self.parameters.adapt(first);
             if !first && !adapted {

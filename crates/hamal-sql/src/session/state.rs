@@ -164,16 +164,18 @@ impl SessionState {
     /// Starts the clocks of a statement. A cancellation that came before it is void.
     #[inline]
     pub(super) fn begin_statement(&mut self) {
+        self.statement.start = Timestamp::now();
+        self.begin_timeless_statement();
+    }
+
+    /// As [`begin_statement`](Self::begin_statement), for one that will not ask when it began. Reading
+    /// the clock is a large part of the cost of a one-row statement.
+    #[inline]
+    pub(super) fn begin_timeless_statement(&mut self) {
         self.cancel.store(false, Ordering::Relaxed);
-        self.statement = StatementClock {
-            number: self.statement.number + 1,
-            start: Timestamp::now(),
-            deadline: self
-                .settings
-                .current
-                .statement_timeout
-                .map(|timeout| Instant::now() + timeout),
-        };
+        self.statement.number += 1;
+        self.statement.deadline =
+            self.settings.current.statement_timeout.map(|timeout| Instant::now() + timeout);
     }
 
     /// Gives `txn` the settings that the running statement has.
@@ -183,7 +185,8 @@ impl SessionState {
         theirs.lock_timeout = ours.lock_timeout;
         theirs.synchronous_commit = ours.synchronous_commit;
         theirs.deadline = self.statement.deadline;
-        if theirs.audit_tag != ours.audit_tag {
+        // Comparing two strings that were never allocated is slow on some processors.
+        if !(theirs.audit_tag.is_empty() && ours.audit_tag.is_empty()) {
             theirs.audit_tag.clone_from(&ours.audit_tag);
         }
     }

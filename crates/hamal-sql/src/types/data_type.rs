@@ -199,11 +199,13 @@ impl Type {
     }
 
     /// The kind of this type or, for an array, of its elements.
+    #[inline]
     pub const fn kind(self) -> Kind {
         self.kind
     }
 
     /// The kind of this type, unless it is an array.
+    #[inline]
     pub const fn scalar(self) -> Option<Kind> {
         if self.array { None } else { Some(self.kind) }
     }
@@ -234,11 +236,13 @@ impl Type {
     }
 
     /// Whether this is the type of a literal that has not been given one yet.
+    #[inline]
     pub const fn is_unknown(self) -> bool {
         matches!(self.scalar(), Some(Kind::Unknown))
     }
 
     /// Whether this is `smallint`, `integer` or `bigint`.
+    #[inline]
     pub const fn is_integer(self) -> bool {
         matches!(self.scalar(), Some(Kind::Int2 | Kind::Int4 | Kind::Int8))
     }
@@ -266,6 +270,7 @@ impl Type {
     }
 
     /// How a vector holds values of this type.
+    #[inline]
     pub const fn layout(self) -> Layout {
         match self.scalar() {
             Some(Kind::Bool) => Layout::Bool,

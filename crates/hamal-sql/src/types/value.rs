@@ -83,6 +83,7 @@ impl Value {
     }
 
     /// Whether this is null.
+    #[inline]
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
@@ -103,6 +104,7 @@ impl Value {
     }
 
     /// The value of an integer of any width.
+    #[inline]
     pub fn as_i64(&self) -> Option<i64> {
         match *self {
             Self::Int2(value) => Some(value.into()),

@@ -203,6 +203,7 @@ impl TableWriter {
         self.finish_insert(rows, cx).map(|()| None)
     }
 
+    #[inline]
     fn finish_insert(&mut self, rows: &Batch, cx: &mut Context) -> Result<()> {
         self.owe_uniqueness(rows, cx)?;
         self.find_parents(None, rows, cx)?;
@@ -210,6 +211,7 @@ impl TableWriter {
         Ok(())
     }
 
+    #[inline]
     fn generate(&mut self, rows: &mut Batch, cx: &mut Context) -> Result<()> {
         for (position, evaluator) in &mut self.generated {
             let mut values = Vector::new(self.table.columns[*position].ty);
@@ -220,6 +222,7 @@ impl TableWriter {
     }
 
     /// Queues the new keys of deferrable unique indexes, to be tested later.
+    #[inline]
     fn owe_uniqueness(&mut self, rows: &Batch, cx: &mut Context) -> Result<()> {
         for index in self.indexes.iter_mut().filter(|index| index.affected && index.is_deferrable())
         {
@@ -240,6 +243,7 @@ impl TableWriter {
     }
 
     /// Looks for the parent of each row whose foreign key is new.
+    #[inline]
     fn find_parents(&mut self, old: Option<&Batch>, new: &Batch, cx: &mut Context) -> Result<()> {
         for reference in &mut self.parents {
             let columns = &reference.key().columns;
@@ -277,6 +281,7 @@ impl TableWriter {
         Ok(())
     }
 
+    #[inline]
     fn count(&self, rows: usize, growth_each: i64, cx: &mut Context) {
         let session = &mut *cx.store.session;
         session.churn.count(&self.table, rows, rows as i64 * growth_each, &session.catalog);

@@ -106,9 +106,8 @@ impl Editor<'_, '_> {
             self.evaluate(|cx| validate_not_null(table, &[position], cx))?;
         }
         for check in &table.checks {
-            if expression::check(&check.expression, table, self.store)?
-                .columns()
-                .contains(&position)
+            expression::check(&check.expression, table, self.store)?;
+            if expression::columns(&check.expression, table, self.store)?.contains(&position)
                 && check.validated
             {
                 self.validate_constraint(table.id, &check.name)?;
