@@ -4,12 +4,11 @@ use sqlparser::ast;
 
 use super::call::CallSyntax;
 use super::coerce::require_operator;
-use super::expr::Operand;
 use super::query::sort_key;
 use super::{Binder, Clause, IdSet, Locate};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::{Function, FunctionKind};
-use crate::plan::{AggregateCall, Expr, ExprKind};
+use crate::plan::{AggregateCall, Expr, ExprKind, SortKey};
 use crate::types::Type;
 
 impl Binder<'_> {
@@ -93,7 +92,7 @@ impl Binder<'_> {
         if let Some(message) = misuse {
             return Err(SqlState::WRONG_OBJECT_TYPE.error(message));
         }
-        let mut operands = self.aggregate_operands(syntax)?;
+        let mut operands = self.call_operands(syntax)?;
         let direct = operands.len();
         operands.extend(self.operands(syntax.within_group.iter().map(|key| &key.expr))?);
         let written: Vec<Expr> = match syntax.distinct && !syntax.order_by.is_empty() {
@@ -121,7 +120,8 @@ impl Binder<'_> {
         for key in syntax.order_by {
             let value = self.expr(&key.expr)?;
             if syntax.distinct && !written.contains(&value) {
-                let message = "in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list";
+                let message = "in an aggregate with DISTINCT, ORDER BY \
+                               expressions must appear in argument list";
                 return Err(SqlState::INVALID_COLUMN_REFERENCE.error(message).at(&key.expr));
             }
             self.order_aggregate(&mut call, value, key)?;
@@ -131,24 +131,6 @@ impl Binder<'_> {
             self.order_distinct_values(&mut call)?;
         }
         Ok(call)
-    }
-
-    fn aggregate_operands<'e>(&mut self, syntax: &CallSyntax<'e>) -> Result<Vec<Operand<'e>>> {
-        let mut operands = self.call_operands(syntax)?;
-        // A whole row is null where an outer join found none, and then so are all its fields.
-        if let ("count", Some(name), [counted]) = (syntax.name, syntax.whole_row, &mut operands[..])
-        {
-            let fields = self.qualified_star(name)?;
-            let absent =
-                Expr::all(fields.into_iter().map(|(_, field)| field.null_test()).collect());
-            let case = crate::plan::Case {
-                operand: None,
-                branches: vec![(absent, Expr::null(counted.expr.ty))],
-                otherwise: counted.expr.take(),
-            };
-            counted.expr = Expr::new(ExprKind::Case(Box::new(case)), Type::TEXT);
-        }
-        Ok(operands)
     }
 
     fn order_aggregate(
@@ -169,7 +151,7 @@ impl Binder<'_> {
         if call.order_by.is_empty() && call.function.name().ends_with("_agg") {
             for (column, arg) in call.args.iter().enumerate() {
                 call.order_values.push(self.duplicate(arg)?);
-                call.order_by.push(crate::plan::SortKey::ascending(column));
+                call.order_by.push(SortKey::ascending(column));
             }
         }
         Ok(())

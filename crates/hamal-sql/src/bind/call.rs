@@ -7,9 +7,10 @@ use sqlparser::ast::{
 use super::compare::row_fields;
 use super::expr::{Operand, text, untyped};
 use super::logical::{ColumnId, Logical};
-use super::names::{Placed, bare};
+use super::names::bare;
 use super::oid::counts_from_zero;
 use super::scope::Fields;
+use super::window::is_window_function;
 use super::{Binder, IdSet, Locate, closest, object_name, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::{self, Function, FunctionKind};
@@ -31,6 +32,8 @@ pub(super) struct CallSyntax<'e> {
     pub order_by: &'e [ast::OrderByExpr],
     pub within_group: &'e [ast::OrderByExpr],
     pub filter: Option<&'e ast::Expr>,
+    /// Whether a row among the arguments is wanted as a JSON object.
+    makes_json: bool,
 }
 
 impl<'e> CallSyntax<'e> {
@@ -45,6 +48,7 @@ impl<'e> CallSyntax<'e> {
             order_by,
             within_group,
             filter: None,
+            makes_json: name.contains("json"),
         }
     }
 
@@ -134,7 +138,7 @@ impl Binder<'_> {
         if matches!(kind, Some(FunctionKind::Aggregate | FunctionKind::OrderedSet)) {
             return self.aggregate(&call);
         }
-        if super::window::is_window_function(call.name) {
+        if is_window_function(call.name) {
             if !call.within_group.is_empty() {
                 return Err(Error::unsupported("a hypothetical-set aggregate"));
             }
@@ -216,50 +220,31 @@ impl Binder<'_> {
             let message = format!("cannot pass more than {MAX_ARGUMENTS} arguments to a function");
             return Err(SqlState::TOO_MANY_ARGUMENTS.error(message));
         }
-        let makes_json = call.name.contains("json");
+        let makes_json = call.makes_json;
         if let Some(name) = call.whole_row {
             let fields = self.qualified_star(name)?;
             return match call.name {
                 "row" => Ok(fields.into_iter().map(|(_, field)| field.into()).collect()),
-                _ => Ok(vec![self.record_argument(fields, makes_json)?.into()]),
+                _ => Ok(vec![self.whole_record(fields, makes_json)?.into()]),
             };
         }
         let operand = |arg: &&'e ast::Expr| match self.record_fields(arg)? {
-            Some(fields) => Ok(self.record_argument(fields, makes_json)?.into()),
+            Some(fields) if row_fields(arg).is_some() => {
+                Ok(self.record(fields, makes_json)?.into())
+            }
+            Some(fields) => Ok(self.whole_record(fields, makes_json)?.into()),
+            // As in `array_to_json(array_agg(t))`.
+            None if makes_json
+                && let ast::Expr::Function(inner @ ast::Function { over: None, .. }) =
+                    bare(arg)
+                && let Ok(inner @ CallSyntax { name: "array_agg", .. }) =
+                    CallSyntax::new(inner) =>
+            {
+                Ok(self.aggregate(&CallSyntax { makes_json, ..inner })?.into())
+            }
             None => self.operand(arg),
         };
         call.args.iter().map(operand).collect()
-    }
-
-    fn record_argument(&mut self, fields: Fields, as_json: bool) -> Result<Expr> {
-        if !as_json {
-            return self.record_text(fields.into_iter().map(|(_, field)| field).collect());
-        }
-        let mut pairs = Vec::with_capacity(2 * fields.len());
-        for (name, field) in fields {
-            pairs.extend([text(&*name).into(), self.settle(field)?.into()]);
-        }
-        self.builtin("row_to_json", pairs)
-    }
-
-    /// The named fields of a row constructor or of a reference to a whole row, if it is one.
-    pub(super) fn record_fields(&mut self, syntax: &ast::Expr) -> Result<Option<Fields>> {
-        match bare(syntax) {
-            ast::Expr::QualifiedWildcard(name, _) => self.qualified_star(name).map(Some),
-            ast::Expr::Identifier(name)
-                if matches!(self.find_column(&name.value), Ok(None))
-                    && self
-                        .find_relation(None, &name.value)
-                        .is_ok_and(|(_, relation)| !relation.is_value) =>
-            {
-                self.whole_row(None, &name.value, name.position()).map(Some)
-            }
-            _ => {
-                let Some(fields) = row_fields(syntax) else { return Ok(None) };
-                let field = |(field, number)| Ok((format!("f{number}").into(), self.expr(field)?));
-                fields.into_iter().zip(1..).map(field).collect::<Result<_>>().map(Some)
-            }
-        }
     }
 
     /// Chooses among the functions of a name, and converts the operands for it.

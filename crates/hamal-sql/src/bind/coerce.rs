@@ -169,7 +169,8 @@ impl Binder<'_> {
         })
     }
 
-    /// Converts expressions to the one type that a construct such as CASE gives them, and returns it.
+    /// Converts expressions to the one type that a construct such as CASE gives them, and returns
+    /// it.
     pub(super) fn unify(&mut self, construct: &str, exprs: &mut [&mut Expr]) -> Result<Type> {
         let ty = common_type(construct, exprs.iter().map(|expr| expr.ty))?;
         for expr in exprs {

@@ -6,12 +6,21 @@ use sqlparser::ast::{
 
 use super::coerce::{common_type, compares_freely};
 use super::expr::Operand;
+use super::logical::Logical;
 use super::names::bare;
+use super::subquery::Inner;
 use super::{Binder, Locate};
 use crate::error::{Error, Result, SqlState};
-use crate::functions::Comparison;
-use crate::plan::{Expr, ExprKind};
+use crate::functions::{self, Comparison};
+use crate::parse::too_deep;
+use crate::plan::{Expr, ExprKind, SubqueryKind};
 use crate::types::{Kind, Type};
+
+/// The most fields of rows that are compared by order, each of which makes the test deeper.
+const MAX_ORDERED_FIELDS: usize = 250;
+
+/// The most rows in an IN list that are each compared with the value.
+const MAX_COMPARED_ROWS: usize = 32;
 
 /// The symbol that an operator is resolved by.
 pub(super) fn symbol(op: &BinaryOperator) -> &str {
@@ -67,13 +76,6 @@ impl Binder<'_> {
         self.operands(row_fields(syntax).unwrap_or_else(|| vec![syntax]))
     }
 
-    /// A row as a value. There is no record type, so it is the text that PostgreSQL prints.
-    pub(super) fn record_text(&mut self, fields: Vec<Expr>) -> Result<Expr> {
-        let fields = fields.into_iter().map(|field| self.settle(field).map(Operand::from));
-        let fields = fields.collect::<Result<_>>()?;
-        self.builtin("row", fields)
-    }
-
     pub(super) fn duplicate_row<'e>(&mut self, row: &[Operand<'e>]) -> Result<Vec<Operand<'e>>> {
         let copy =
             |field: &Operand<'e>| Ok(Operand { expr: self.duplicate(&field.expr)?, ..*field });
@@ -116,9 +118,7 @@ impl Binder<'_> {
                 SqlState::SYNTAX_ERROR.error("unequal number of entries in row expressions")
             );
         }
-        if left.len() > crate::parse::MAX_DEPTH / 8 {
-            return Err(crate::parse::too_deep());
-        }
+
         let pairs = left
             .into_iter()
             .zip(right)
@@ -128,6 +128,7 @@ impl Binder<'_> {
             _ if pairs.len() == 1 => return Ok(Expr::all(pairs)),
             "=" => return Ok(Expr::all(pairs)),
             "<>" => return Ok(Expr::any(pairs)),
+            _ if pairs.len() > MAX_ORDERED_FIELDS => return Err(too_deep()),
             "<" | "<=" => (Comparison::Lt, Comparison::LtEq),
             ">" | ">=" => (Comparison::Gt, Comparison::GtEq),
             _ => return Err(Error::unsupported(format_args!("the row comparison {symbol}"))),
@@ -249,6 +250,9 @@ impl Binder<'_> {
     fn in_list(&mut self, value: &ast::Expr, items: &[ast::Expr]) -> Result<Expr> {
         let value = self.row(value)?;
         let mut rows = items.iter().map(|item| self.row(item)).collect::<Result<Vec<_>>>()?;
+        if let Some(types) = self.listed_row_types(&value, &rows) {
+            return self.in_rows(value, rows, &types);
+        }
         let mut terms = Vec::new();
         if let [single] = &value[..] {
             let is_fixed = |row: &Vec<Operand>| row.len() == 1 && !row[0].expr.reads_columns();
@@ -277,6 +281,48 @@ impl Binder<'_> {
         Ok(Expr::any(terms))
     }
 
+    /// The types to compare in, if IN has so many rows of literals that they are best hashed.
+    fn listed_row_types(&self, value: &[Operand], rows: &[Vec<Operand>]) -> Option<Vec<Type>> {
+        let is_literal = |field: &Operand| {
+            !field.expr.contains(&|expr| {
+                matches!(
+                    expr.kind,
+                    ExprKind::Column(_) | ExprKind::Outer(_) | ExprKind::Subquery(_)
+                )
+            })
+        };
+        let fits = |row: &Vec<Operand>| row.len() == value.len() && row.iter().all(is_literal);
+        let is_long = value.len() > 1 && rows.len() > MAX_COMPARED_ROWS;
+        if !is_long || self.standalone.is_some() || !rows.iter().all(fits) {
+            return None;
+        }
+        let ty = |(at, field): (usize, &Operand)| {
+            let types = [field.expr.ty].into_iter().chain(rows.iter().map(|row| row[at].expr.ty));
+            common_type("IN", types).ok().filter(|ty| ty.is_comparable()).map(Type::unmodified)
+        };
+        value.iter().enumerate().map(ty).collect()
+    }
+
+    /// `value IN (VALUES rows)`.
+    fn in_rows(
+        &mut self,
+        value: Vec<Operand>,
+        rows: Vec<Vec<Operand>>,
+        types: &[Type],
+    ) -> Result<Expr> {
+        let rows = rows.into_iter().map(|row| self.arguments(row, types)).collect::<Result<_>>()?;
+        let value = value
+            .into_iter()
+            .zip(types)
+            .map(|(field, &ty)| self.convert_to_compare(field.expr, ty));
+        let value = value.collect::<Result<_>>()?;
+        let columns: Vec<_> = types.iter().map(|&ty| self.arena.new_column(ty)).collect();
+        let outputs = columns.iter().map(|&id| self.arena.column(id)).collect();
+        let inner =
+            Inner { plan: Logical::Values { columns, rows }, outputs, bindings: Vec::new() };
+        Ok(self.subquery(SubqueryKind::In(value), inner))
+    }
+
     /// `left op ANY (right)`, or with `all`, `left op ALL (right)`.
     fn quantified(
         &mut self,
@@ -297,8 +343,7 @@ impl Binder<'_> {
                     let message = "op ANY/ALL (array) requires array on right side";
                     return Err(SqlState::WRONG_OBJECT_TYPE.error(message));
                 }
-                let resolved =
-                    crate::functions::operator(symbol, &[value.expr.ty, array.ty.element()])?;
+                let resolved = functions::operator(symbol, &[value.expr.ty, array.ty.element()])?;
                 let (value_type, element) = (resolved.arguments[0], resolved.arguments[1]);
                 let value = self.convert(value.expr, value_type).at(left)?;
                 let array = match compares_freely(array.ty.element(), element) {

@@ -72,14 +72,16 @@ impl Binder<'_> {
                     matching.extend(self.is_inferred(index, target, &keys, &known)?.then_some(at));
                 }
                 if matching.is_empty() {
-                    let message = "there is no unique or exclusion constraint matching the ON CONFLICT specification";
+                    let message = "there is no unique or exclusion constraint \
+                                   matching the ON CONFLICT specification";
                     return Err(SqlState::INVALID_COLUMN_REFERENCE.error(message));
                 }
                 matching
             }
         };
         if arbiters.iter().any(|&at| table.indexes[at].deferral != Deferral::NotDeferrable) {
-            let message = "ON CONFLICT does not support deferrable unique constraints/exclusion constraints as arbiters";
+            let message = "ON CONFLICT does not support deferrable unique \
+                           constraints/exclusion constraints as arbiters";
             return Err(SqlState::OBJECT_NOT_IN_PREREQUISITE_STATE.error(message));
         }
         Ok(arbiters)
@@ -96,7 +98,8 @@ impl Binder<'_> {
         Ok(key)
     }
 
-    /// Whether an index has just these keys, in any order, and covers the rows that satisfy `known`.
+    /// Whether an index has just these keys, in any order, and covers the rows that satisfy
+    /// `known`.
     fn is_inferred(
         &self,
         index: &Index,

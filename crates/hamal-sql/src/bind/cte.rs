@@ -12,7 +12,7 @@ use super::query::{Tail, plain_body};
 use super::set_operation::{check_width, is_all};
 use super::{Binder, Bound, Locate, MAX_QUERY_DEPTH, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
-use crate::plan::{CteId, JoinKind};
+use crate::plan::{CteId, JoinKind, SetOperation};
 use crate::types::Type;
 
 /// A CTE that is in scope.
@@ -270,8 +270,16 @@ fn check_recursion(step: &Logical, id: CteId, name: &str) -> Result<()> {
         Logical::FullJoin { .. } => recurses(plan),
         _ => false,
     };
-    let in_except = |plan: &Logical| matches!(plan, Logical::SetOperation { kind: crate::plan::SetOperation::Except, inputs, .. } if recurses(&inputs[1].plan));
-    let aggregated = |plan: &Logical| matches!(plan, Logical::Aggregate(input, grouping) if !grouping.calls.is_empty() && recurses(input));
+    let in_except = |plan: &Logical| match plan {
+        Logical::SetOperation { kind: SetOperation::Except, inputs, .. } => {
+            recurses(&inputs[1].plan)
+        }
+        _ => false,
+    };
+    let aggregated = |plan: &Logical| match plan {
+        Logical::Aggregate(input, grouping) => !grouping.calls.is_empty() && recurses(input),
+        _ => false,
+    };
     if !recurses(step) {
         Err(misplaced(name, "must not appear within a subquery"))
     } else if step.contains(&in_outer_join) {

@@ -2,6 +2,7 @@
 
 use sqlparser::ast::{self, AccessExpr, BinaryOperator, Subscript, UnaryOperator};
 
+use super::coerce::common_type;
 use super::names::{OperatorOf, bare, is_default, trim_function};
 use super::oid::{alias_type, counts_from_zero};
 use super::{Binder, Locate, MAX_PARAMETERS, bind_type, object_name};
@@ -315,7 +316,7 @@ impl Binder<'_> {
                         "Explicitly cast to the desired type, for example ARRAY[]::integer[].",
                     ));
             }
-            None => super::coerce::common_type("ARRAY", operands.iter().map(|item| item.expr.ty))?,
+            None => common_type("ARRAY", operands.iter().map(|item| item.expr.ty))?,
         };
         if items.is_empty() {
             return self.cast(untyped("{}"), element.array());

@@ -16,7 +16,8 @@ use crate::error::{Error, Result, SqlState};
 use crate::functions::{Function, FunctionKind};
 use crate::parse;
 use crate::plan::{Binding, Expr, RowLock, SetCall};
-use crate::types::Type;
+use crate::stack;
+use crate::types::{Type, Value};
 
 /// A bound item of FROM.
 pub(super) struct Item {
@@ -61,7 +62,7 @@ impl Binder<'_> {
                 self.derived_table(subquery, *lateral, alias.as_ref())
             }
             TableFactor::NestedJoin { table_with_joins, alias } => {
-                let item = crate::stack::grow(|| self.joined_tables(table_with_joins))?;
+                let item = stack::grow(|| self.joined_tables(table_with_joins))?;
                 let Some(alias) = alias else { return Ok(item) };
                 let (names, columns) =
                     item.scope.columns().map(|column| (column.name.clone(), column.id)).unzip();
@@ -176,8 +177,7 @@ impl Binder<'_> {
                     *ordinality = true;
                 }
                 plan => {
-                    *plan = std::mem::take(plan)
-                        .map(vec![(ordinal, Expr::literal(crate::types::Value::Int8(1)))])
+                    *plan = std::mem::take(plan).map(vec![(ordinal, Expr::literal(Value::Int8(1)))])
                 }
             }
             query.columns.push(ordinal);

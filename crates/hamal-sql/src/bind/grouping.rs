@@ -7,7 +7,8 @@ use super::coerce::require_operator;
 use super::compare::row_fields;
 use super::logical::{ColumnId, Grouping, Logical};
 use super::names::bare;
-use super::{Binder, Clause, IdSet, Locate, Output, call, refuse_foreign};
+use super::select::{Targets, position_or_push};
+use super::{Binder, Clause, IdSet, Locate, call, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
 use crate::plan::{Case, Expr, ExprKind};
 use crate::stack;
@@ -33,13 +34,13 @@ impl Binder<'_> {
     pub(super) fn group_by(
         &mut self,
         syntax: &ast::GroupByExpr,
-        outputs: &mut [Output],
+        targets: &mut Targets,
     ) -> Result<GroupBy> {
         let ast::GroupByExpr::Expressions(items, modifiers) = syntax else {
             return Err(SqlState::SYNTAX_ERROR.error("syntax error in GROUP BY"));
         };
         refuse_foreign(!modifiers.is_empty(), "GROUP BY")?;
-        let mut reader = KeyReader { binder: self, outputs, keys: Vec::new() };
+        let mut reader = KeyReader { binder: self, targets, keys: Vec::new() };
         let mut sets = vec![Vec::new()];
         for item in items {
             let choices = reader.sets(item)?;
@@ -135,7 +136,8 @@ impl Binder<'_> {
         let message = match in_subquery {
             true => format!("subquery uses ungrouped column \"{name}\" from outer query"),
             false => format!(
-                "column \"{name}\" must appear in the GROUP BY clause or be used in an aggregate function"
+                "column \"{name}\" must appear in the GROUP BY clause \
+                 or be used in an aggregate function"
             ),
         };
         let mention = self.level.mentions.iter().find(|(mentioned, _)| *mentioned == id);
@@ -144,13 +146,13 @@ impl Binder<'_> {
 }
 
 /// Collects the distinct keys of a GROUP BY clause.
-struct KeyReader<'r, 'a> {
+struct KeyReader<'r, 'a, 's> {
     binder: &'r mut Binder<'a>,
-    outputs: &'r mut [Output],
+    targets: &'r mut Targets<'s>,
     keys: Vec<Expr>,
 }
 
-impl KeyReader<'_, '_> {
+impl KeyReader<'_, '_, '_> {
     /// The sets that one item of GROUP BY stands for.
     fn sets(&mut self, item: &ast::Expr) -> Result<Sets> {
         let lists = |lists: &[Vec<ast::Expr>], reader: &mut Self| -> Result<Sets> {
@@ -192,20 +194,16 @@ impl KeyReader<'_, '_> {
         let binder = &mut *self.binder;
         let is_input = matches!(bare(item), ast::Expr::Identifier(name)
             if binder.level.columns().any(|column| *column.name == *name.value));
-        let output = if is_input {
-            None
-        } else {
-            super::select::find_output(item, self.outputs, "GROUP BY")?
-        };
+        let output = if is_input { None } else { self.targets.find(item, "GROUP BY")? };
         let key = match output {
             Some(at) => {
-                let output = &mut self.outputs[at].expr;
+                let output = &mut self.targets.outputs[at].expr;
                 *output = binder.settle(output.take())?;
                 let read = IdSet::read_by([&*output]);
                 if binder.level.aggregates.iter().any(|(id, _)| read.contains(*id)) {
                     let error = SqlState::GROUPING_ERROR
                         .error("aggregate functions are not allowed in GROUP BY");
-                    return Err(error.at(&self.outputs[at].position));
+                    return Err(error.at(&self.targets.outputs[at].position));
                 }
                 if binder.level.windows.iter().any(|window| read.contains(window.column)) {
                     return Err(SqlState::WINDOWING_ERROR
@@ -221,7 +219,7 @@ impl KeyReader<'_, '_> {
             }
         };
         require_operator(key.ty, "equality")?;
-        Ok(super::select::position_or_push(&mut self.keys, key))
+        Ok(position_or_push(&mut self.keys, key))
     }
 }
 

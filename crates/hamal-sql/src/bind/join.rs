@@ -79,6 +79,15 @@ impl Binder<'_> {
         };
         self.level.visible_from = visible_from;
         let sides = self.level.scopes.split_off(first);
+        let padded = match kind {
+            JoinKind::Inner => &[],
+            JoinKind::Left => &sides[1..],
+            JoinKind::Right => &sides[..1],
+            _ => &sides[..],
+        };
+        let relations = padded.iter().flat_map(|side| &side.relations);
+        self.padded
+            .extend(relations.flat_map(|relation| &relation.columns).map(|column| column.id));
         let plan =
             join_plans(kind, left.member, right.member, std::mem::take(&mut merge.conditions))?;
         let plan = plan.map(std::mem::take(&mut merge.computed));

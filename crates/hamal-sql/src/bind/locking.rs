@@ -11,6 +11,7 @@ use super::logical::{Logical, TableRead};
 use super::{Binder, IdSet, Locate, object_name};
 use crate::error::{Error, Result, SqlState};
 use crate::plan::{Expr, ExprKind, JoinKind, LockWait, RowLock};
+use crate::stack;
 
 impl Binder<'_> {
     /// Sets the locks of the scans in `source`, and returns the reads that lock rows later.
@@ -49,25 +50,22 @@ impl Binder<'_> {
     }
 
     fn check_lockable(&self, select: &ast::Select, name: &str) -> Result<()> {
-        let obstacle = if matches!(
-            select.distinct,
-            Some(ast::Distinct::Distinct | ast::Distinct::On(_))
-        ) {
-            "DISTINCT clause"
-        } else if matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if !keys.is_empty())
-        {
-            "GROUP BY clause"
-        } else if select.having.is_some() {
-            "HAVING clause"
-        } else if !self.level.aggregates.is_empty() {
-            "aggregate functions"
-        } else if !self.level.windows.is_empty() {
-            "window functions"
-        } else if !self.level.set_calls.is_empty() {
-            "set-returning functions in the target list"
-        } else {
-            return Ok(());
-        };
+        let obstacle =
+            if matches!(select.distinct, Some(ast::Distinct::Distinct | ast::Distinct::On(_))) {
+                "DISTINCT clause"
+            } else if select.group_by != ast::GroupByExpr::Expressions(Vec::new(), Vec::new()) {
+                "GROUP BY clause"
+            } else if select.having.is_some() {
+                "HAVING clause"
+            } else if !self.level.aggregates.is_empty() {
+                "aggregate functions"
+            } else if !self.level.windows.is_empty() {
+                "window functions"
+            } else if !self.level.set_calls.is_empty() {
+                "set-returning functions in the target list"
+            } else {
+                return Ok(());
+            };
         Err(not_allowed(name, obstacle))
     }
 
@@ -130,7 +128,7 @@ impl Locker<'_> {
         {
             return Ok(());
         }
-        crate::stack::grow(|| match plan {
+        stack::grow(|| match plan {
             Logical::Scan(_) if nullable => {
                 let message = format!(
                     "{} cannot be applied to the nullable side of an outer join",

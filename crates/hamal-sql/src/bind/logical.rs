@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::IdSet;
 use crate::catalog::Table;
 use crate::plan::{
-    AggregateCall, Binding, CteId, Expr, JoinKind, RowCount, RowLock, SetCall, SetOperation,
+    AggregateCall, Binding, CteId, Expr, JoinKind, RowCount, RowLock, SetCall, SetOperation, Slot,
     SortKey, WindowCall, WriteKind,
 };
 use crate::stack;
@@ -51,7 +51,7 @@ impl Arena {
     /// Binds a new slot to a value.
     pub fn new_binding(&mut self, value: Expr) -> Binding {
         self.slots.push(value.ty);
-        Binding { slot: crate::plan::Slot(self.slots.len() - 1), value }
+        Binding { slot: Slot(self.slots.len() - 1), value }
     }
 
     pub fn new_cte(&mut self) -> CteId {
@@ -269,7 +269,8 @@ macro_rules! walks {
         /// Visits the steps that feed this one.
         pub fn $inputs(&$($mut)? self, mut visit: impl FnMut(&$($mut)? Logical)) {
             stack::grow(|| match self {
-                Self::Values { .. } | Self::Scan(_) | Self::CteScan { .. } | Self::WorkTable { .. } => {}
+                Self::Values { .. } | Self::Scan(_) => {}
+                Self::CteScan { .. } | Self::WorkTable { .. } => {}
                 Self::Filter(input, _)
                 | Self::Map(input, _)
                 | Self::Expand { input, .. }
@@ -279,12 +280,16 @@ macro_rules! walks {
                 | Self::Limit { input, .. }
                 | Self::Distinct { input, .. }
                 | Self::Relock(input, _) => visit(input),
-                Self::Joins(joins) => joins.members.$iter().for_each(|member| visit(&$($mut)? member.plan)),
+                Self::Joins(joins) => {
+                    joins.members.$iter().for_each(|member| visit(&$($mut)? member.plan));
+                }
                 Self::FullJoin { left, right, .. } => {
                     visit(left);
                     visit(right);
                 }
-                Self::Union { inputs, .. } => inputs.$iter().for_each(|input| visit(&$($mut)? input.plan)),
+                Self::Union { inputs, .. } => {
+                    inputs.$iter().for_each(|input| visit(&$($mut)? input.plan));
+                }
                 Self::SetOperation { inputs, .. } | Self::Recursive { inputs, .. } => {
                     inputs.$iter().for_each(|input| visit(&$($mut)? input.plan));
                 }
@@ -301,7 +306,9 @@ macro_rules! walks {
             match self {
                 Self::Values { rows, .. } => rows.$iter().flatten().for_each(visit),
                 Self::Scan(read) | Self::Relock(_, read) => read.filters.$iter().for_each(visit),
-                Self::Filter(_, exprs) | Self::FullJoin { on: exprs, .. } => exprs.$iter().for_each(visit),
+                Self::Filter(_, exprs) | Self::FullJoin { on: exprs, .. } => {
+                    exprs.$iter().for_each(visit);
+                }
                 Self::Map(_, computed) => computed.$iter().for_each(|(_, expr)| visit(expr)),
                 Self::Expand { calls, .. } => {
                     calls.$iter().flat_map(|call| &$($mut)? call.args).for_each(visit);

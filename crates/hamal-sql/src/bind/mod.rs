@@ -27,6 +27,7 @@ pub(crate) mod logical;
 mod names;
 mod oid;
 mod query;
+mod record;
 mod scalar;
 mod scope;
 mod select;
@@ -50,7 +51,8 @@ pub use suggest::closest;
 use crate::catalog::CatalogView;
 use crate::error::{Error, Result, SqlState};
 use crate::functions::Registry;
-use crate::plan::{AggregateCall, Binding, Command, Expr, OutputColumn};
+use crate::plan::{AggregateCall, Binding, Command, Expr, ExprKind, OutputColumn};
+use crate::stack;
 use crate::types::{Clock, Type};
 use logical::{Arena, ColumnId, Logical, Query};
 use scope::Scope;
@@ -205,6 +207,8 @@ struct Binder<'a> {
     outermost_read: usize,
     /// How many levels enclose the view that is being bound.
     view_depth: usize,
+    /// The columns that an outer join pads with nulls.
+    padded: IdSet,
     /// How many expression nodes have been copied.
     copied: usize,
     /// Set where subqueries and parameters are not allowed, to the name of the place.
@@ -221,6 +225,7 @@ impl<'a> Binder<'a> {
             ctes: Vec::new(),
             outermost_read: usize::MAX,
             view_depth: 0,
+            padded: IdSet::default(),
             copied: 0,
             standalone: None,
         }
@@ -234,7 +239,7 @@ impl<'a> Binder<'a> {
         }
         self.check_expansion()?;
         self.outer.push(std::mem::take(&mut self.level));
-        let result = crate::stack::grow(|| bind(self));
+        let result = stack::grow(|| bind(self));
         self.level = self.outer.pop().unwrap_or_default();
         result
     }
@@ -263,7 +268,7 @@ impl<'a> Binder<'a> {
         let mut nodes = 0;
         expr.walk(&mut |expr| {
             nodes += 1;
-            if let crate::plan::ExprKind::Subquery(subquery) = &expr.kind {
+            if let ExprKind::Subquery(subquery) = &expr.kind {
                 self.arena.subplans[subquery.plan].shared = true;
             }
         });

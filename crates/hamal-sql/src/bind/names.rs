@@ -10,6 +10,7 @@ use sqlparser::ast::{
 use super::{Locate, bind_type};
 use crate::error::{Error, Result};
 use crate::parse;
+use crate::stack;
 
 /// Splits a name into its schema, if it has one, and the rest.
 pub fn object_name(name: &ObjectName) -> Result<(Option<&str>, &str)> {
@@ -31,7 +32,7 @@ pub(super) fn heading(expr: &Expr) -> Rc<str> {
 /// A name, and whether it is good enough to keep under a cast.
 fn figure(expr: &Expr) -> Option<(&str, bool)> {
     let type_name = |ty| Some((bind_type(ty).ok()?.kind().short_name(), false));
-    let inner = |expr| crate::stack::grow(|| figure(expr));
+    let inner = |expr| stack::grow(|| figure(expr));
     let name = match expr {
         Expr::Identifier(name) => &name.value,
         Expr::CompoundIdentifier(parts) => &parts.last()?.value,
@@ -230,5 +231,6 @@ pub(super) fn bare(mut expr: &Expr) -> &Expr {
 
 /// Whether an expression is the keyword DEFAULT.
 pub(super) fn is_default(expr: &Expr) -> bool {
-    matches!(bare(expr), Expr::Identifier(name) if name.quote_style.is_none() && name.value == "default")
+    let Expr::Identifier(name) = bare(expr) else { return false };
+    name.quote_style.is_none() && name.value == "default"
 }

@@ -2,8 +2,9 @@
 
 use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort, SetExpr};
 
-use super::coerce::require_operator;
+use super::coerce::{common_type, require_operator};
 use super::logical::{ColumnId, Logical};
+use super::names::Placed;
 use super::scope::{Scope, name_columns};
 use super::select::Targets;
 use super::{Binder, Bound, Clause, Locate, MAX_OUTPUT_COLUMNS, Output, refuse_foreign};
@@ -118,7 +119,7 @@ impl Binder<'_> {
         self.level.scopes =
             vec![Scope::single("".into(), name_columns(names, query.columns), None)];
         self.level.clause = Clause::plain("ORDER BY");
-        let mut targets = Targets::new(self.star(0)?);
+        let mut targets = Targets::new(&[], self.star(0)?);
         self.order_by(tail.order_by, &mut targets)?;
         if let Some(hidden) = targets.outputs.get(targets.shown).filter(|_| is_set_operation) {
             return Err(SqlState::FEATURE_NOT_SUPPORTED
@@ -148,7 +149,7 @@ impl Binder<'_> {
         let mut rows = values.rows.iter().map(bind_row).collect::<Result<Vec<Vec<Expr>>>>()?;
         let mut columns = Vec::with_capacity(width);
         for at in 0..width {
-            let ty = super::coerce::common_type("VALUES", rows.iter().map(|row| row[at].ty))?;
+            let ty = common_type("VALUES", rows.iter().map(|row| row[at].ty))?;
             for (row, syntax) in rows.iter_mut().zip(&values.rows) {
                 row[at] = self.cast(row[at].take(), ty).at(&syntax.content[at])?;
             }
@@ -211,7 +212,7 @@ pub(super) fn values_width(values: &ast::Values) -> Result<usize> {
     let width = values.rows.first().map_or(0, |row| row.content.len());
     if let Some(row) = values.rows.iter().find(|row| row.content.len() != width) {
         let error = SqlState::SYNTAX_ERROR.error("VALUES lists must all be the same length");
-        return Err(error.at(&row.content.first().map_or(0, super::names::Placed::position)));
+        return Err(error.at(&row.content.first().map_or(0, Placed::position)));
     }
     if width > MAX_OUTPUT_COLUMNS {
         let message = format!("VALUES lists can have at most {MAX_OUTPUT_COLUMNS} entries");

@@ -10,6 +10,7 @@ use super::scope::{Scope, name_columns};
 use super::{Binder, Clause, Environment, Locate};
 use crate::catalog::{Column, Table};
 use crate::error::{Result, SqlState};
+use crate::optimize::fold;
 use crate::parse;
 use crate::plan::Expr;
 use crate::types::Type;
@@ -48,7 +49,7 @@ pub fn bind_scalar(
     let mut arena = Arena::default();
     let mut binder = Binder::new(*environment, &mut arena);
     let mut expr = binder.scalar(syntax, scope)?;
-    crate::optimize::fold(&mut expr);
+    fold(&mut expr);
     Ok(expr)
 }
 

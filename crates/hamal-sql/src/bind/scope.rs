@@ -150,7 +150,7 @@ impl Binder<'_> {
                 if let Some((_, value)) = fields.pop_if(|_| is_value) {
                     return Ok(value);
                 }
-                self.record_text(fields.into_iter().map(|(_, field)| field).collect())
+                self.whole_record(fields, false)
             }
             None => Err(self.undefined_column(None, &first.value).at(first)),
         }

@@ -6,16 +6,20 @@ use std::rc::Rc;
 use sqlparser::ast::{self, SelectItem, SelectItemQualifiedWildcardKind};
 
 use super::coerce::require_operator;
-use super::logical::Logical;
+use super::expr::signed_number;
+use super::logical::{Logical, TableRead};
 use super::names::{Placed, bare, heading};
 use super::query::{Tail, sort_key};
+use super::scope::Named;
 use super::{Binder, Bound, Clause, Locate, MAX_OUTPUT_COLUMNS, Output, call, refuse_foreign};
 use crate::error::{Error, Result, SqlState};
 use crate::parse;
 use crate::plan::{Expr, SortKey};
 
 /// The result columns, followed by the values that only sorting needs.
-pub(super) struct Targets {
+pub(super) struct Targets<'s> {
+    /// The select list that the result columns were bound from, if there is one.
+    pub items: &'s [SelectItem],
     pub outputs: Vec<Output>,
     pub shown: usize,
     /// The keys' columns are positions in `outputs`.
@@ -31,9 +35,9 @@ pub(super) enum Distinct {
     On(usize),
 }
 
-impl Targets {
-    pub fn new(outputs: Vec<Output>) -> Self {
-        Self { shown: outputs.len(), outputs, order: Vec::new(), distinct: Distinct::No }
+impl<'s> Targets<'s> {
+    pub fn new(items: &'s [SelectItem], outputs: Vec<Output>) -> Self {
+        Self { items, shown: outputs.len(), outputs, order: Vec::new(), distinct: Distinct::No }
     }
 }
 
@@ -49,7 +53,7 @@ impl Binder<'_> {
         let source = self.join_items(None, &select.from)?;
         self.define_windows(&select.named_window)?;
         self.level.clause = Clause::SELECT;
-        let mut targets = Targets::new(self.select_list(&select.projection)?);
+        let mut targets = Targets::new(&select.projection, self.select_list(&select.projection)?);
         let source = source.filter(self.where_clause(select.selection.as_ref())?);
         let clause = Clause { aggregates: true, ..Clause::plain("HAVING") };
         let having = select
@@ -58,7 +62,7 @@ impl Binder<'_> {
             .map(|having| self.within(clause, |binder| binder.condition(having, "HAVING")));
         let mut having = having.collect::<Result<Vec<_>>>()?;
         self.order_by(tail.order_by, &mut targets)?;
-        let group_by = self.group_by(&select.group_by, &mut targets.outputs[..targets.shown])?;
+        let group_by = self.group_by(&select.group_by, &mut targets)?;
         self.distinct(select.distinct.as_ref(), &mut targets)?;
         let (source, relocks) = self.lock_rows(source, select, tail.locks)?;
 
@@ -138,7 +142,7 @@ impl Binder<'_> {
         }
         let (columns, depth) =
             (self.level.columns().cloned().collect::<Vec<_>>(), self.outer.len());
-        let output = |column: super::scope::Named| Output {
+        let output = |column: Named| Output {
             name: column.name,
             expr: self.mention(depth, column.id, position),
             position,
@@ -168,7 +172,7 @@ impl Binder<'_> {
         targets: &mut Targets,
         clause: &str,
     ) -> Result<usize> {
-        let at = match find_output(item, &targets.outputs[..targets.shown], clause).at(item)? {
+        let at = match targets.find(item, clause).at(item)? {
             Some(at) => at,
             None => {
                 let new = self.output("".into(), item)?;
@@ -234,8 +238,8 @@ impl Binder<'_> {
     pub(super) fn arrange(
         &mut self,
         plan: Logical,
-        Targets { mut outputs, shown, order, distinct }: Targets,
-        relocks: Vec<super::logical::TableRead>,
+        Targets { mut outputs, shown, order, distinct, .. }: Targets,
+        relocks: Vec<TableRead>,
         tail: &Tail,
     ) -> Result<Bound> {
         let mut computed = Vec::new();
@@ -275,12 +279,30 @@ impl Binder<'_> {
     }
 }
 
-/// The result column that an item of ORDER BY or GROUP BY names by its heading or its number.
-pub(super) fn find_output(
-    item: &ast::Expr,
-    outputs: &[Output],
-    clause: &str,
-) -> Result<Option<usize>> {
+/// The stack on which two syntax trees of any allowed depth can be compared.
+const COMPARISON_STACK: usize = 64 << 20;
+
+impl Targets<'_> {
+    /// The result column that an item of ORDER BY or GROUP BY names, or whose subqueries it repeats.
+    /// Those are matched by their text, since no two subqueries are equal once they are bound.
+    pub fn find(&self, item: &ast::Expr, clause: &str) -> Result<Option<usize>> {
+        let outputs = &self.outputs[..self.shown];
+        let repeats = |output: &Output| {
+            output.expr.has_subquery()
+                && self.items.iter().any(|written| match written {
+                    SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => {
+                        expr.position() == output.position
+                            && stacker::grow(COMPARISON_STACK, || bare(expr) == bare(item))
+                    }
+                    _ => false,
+                })
+        };
+        Ok(find_output(item, outputs, clause)?.or_else(|| outputs.iter().position(repeats)))
+    }
+}
+
+/// The result column that an item names by its heading or its number.
+fn find_output(item: &ast::Expr, outputs: &[Output], clause: &str) -> Result<Option<usize>> {
     if let ast::Expr::Identifier(name) = bare(item) {
         let mut matches =
             outputs.iter().enumerate().filter(|(_, output)| *output.name == *name.value);
@@ -291,10 +313,7 @@ pub(super) fn find_output(
         }
         return Ok(Some(at));
     }
-    match (
-        super::expr::signed_number(item).and_then(|number| number.parse::<i32>().ok()),
-        bare(item),
-    ) {
+    match (signed_number(item).and_then(|number| number.parse::<i32>().ok()), bare(item)) {
         (Some(number), _) if (1..=outputs.len() as i32).contains(&number) => {
             Ok(Some(number as usize - 1))
         }

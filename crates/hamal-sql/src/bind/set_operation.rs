@@ -9,6 +9,7 @@ use super::logical::{ColumnId, Logical, Query};
 use super::query::Tail;
 use super::{Binder, Bound, Locate, MAX_QUERY_DEPTH, Output};
 use crate::error::{Error, Result, SqlState};
+use crate::parse::too_deep;
 use crate::plan::SetOperation;
 use crate::types::Type;
 
@@ -34,7 +35,7 @@ impl Binder<'_> {
                 levels += 1;
             }
             if levels > MAX_QUERY_DEPTH {
-                return Err(crate::parse::too_deep());
+                return Err(too_deep());
             }
             arms.push(right);
             distinct = kind.is_none() && !all;
@@ -80,7 +81,8 @@ impl Binder<'_> {
         Bound { plan, outputs: names.into_iter().zip(columns).map(output).collect() }
     }
 
-    /// Converts the inputs to common types. Returns them, new columns for the result, and its names.
+    /// Converts the inputs to common types. Returns them, new columns for the result, and its
+    /// names.
     fn align(
         &mut self,
         construct: &str,

@@ -7,6 +7,7 @@ use super::logical::{Grouping, Logical, Query, Subplan};
 use super::{Binder, Bound, Capture, Locate};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::Function;
+use crate::optimize::fold;
 use crate::plan::{AggregateCall, Binding, Case, Expr, ExprKind, SetCall, Subquery, SubqueryKind};
 use crate::types::{Type, Value};
 
@@ -241,7 +242,7 @@ impl Binder<'_> {
 /// The elements of an array that is a constant, or `ARRAY[..]` of constants.
 fn constant_items(array: &Expr) -> Option<Vec<Expr>> {
     let mut folded = array.clone();
-    crate::optimize::fold(&mut folded);
+    fold(&mut folded);
     let ExprKind::Constant(Value::Array(constant)) = folded.kind else { return None };
     Some(constant.items.into_iter().map(|item| Expr::constant(item, array.ty.element())).collect())
 }

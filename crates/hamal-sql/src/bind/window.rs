@@ -13,6 +13,7 @@ use super::select::position_or_push;
 use super::{Binder, Clause, IdSet, Locate};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::{CastContext, Comparison, FunctionKind};
+use crate::optimize::fold;
 use crate::parse::FRAME_EXCLUSION_MARKER;
 use crate::plan::{
     Expr, Frame, FrameBound, FrameExclusion, FrameUnit, SortKey, WindowCall, WindowFunction,
@@ -219,7 +220,10 @@ impl Binder<'_> {
         let undefined = || {
             SqlState::UNDEFINED_FUNCTION
                 .error(format!("function {}({}) does not exist", syntax.name, types.join(", ")))
-                .with_hint("No function matches the given name and argument types. You might need to add explicit type casts.")
+                .with_hint(
+                    "No function matches the given name and argument types. You \
+                            might need to add explicit type casts.",
+                )
         };
         if matches!(function, F::Lag | F::Lead) && !args.is_empty() {
             let defaults = [Expr::literal(Value::Int4(1)), Expr::null(Type::UNKNOWN)];
@@ -345,7 +349,8 @@ impl Binder<'_> {
             Error::new(
                 SqlState::FEATURE_NOT_SUPPORTED,
                 format!(
-                    "RANGE with offset PRECEDING/FOLLOWING is not supported for column type {ty}{detail}"
+                    "RANGE with offset PRECEDING/FOLLOWING is not \
+                     supported for column type {ty}{detail}"
                 ),
             )
         };
@@ -365,7 +370,7 @@ impl Binder<'_> {
             offset.map_err(|offset| unsupported(format!(" and offset type {}", offset.ty)))?;
         let zero = self.cast(untyped("0"), offset_type)?;
         let mut negative = Expr::compare(Comparison::Lt, offset.clone(), zero);
-        crate::optimize::fold(&mut negative);
+        fold(&mut negative);
         match negative.as_constant() {
             Some(Value::Bool(true)) => {
                 let message = "invalid preceding or following size in window function";

@@ -6,8 +6,9 @@ use super::expr::{list, shortened, sort_keys};
 use super::{Block, Writer};
 use crate::catalog::KeySource;
 use crate::plan::{
-    Access, Aggregate, ConflictAction, Direction, Expr, IndexAccess, JoinKind, KeyRange, LockWait,
-    Node, Plan, RowLock, Scan, ScanColumn, SetOperation, Window, WindowFunction, Write, WriteKind,
+    Access, Aggregate, ConflictAction, Direction, Expr, IndexAccess, JoinKey, JoinKind, KeyRange,
+    LockWait, Node, Plan, RowLock, Scan, ScanColumn, SetOperation, Window, WindowFunction, Write,
+    WriteKind,
 };
 
 impl Block {
@@ -131,7 +132,7 @@ impl Writer<'_> {
             }
             Node::HashJoin(join) => {
                 let right = &read[join.left.types.len()..];
-                let key = |key: &crate::plan::JoinKey| {
+                let key = |key: &JoinKey| {
                     let symbol = if key.nulls_match { "IS NOT DISTINCT FROM" } else { "=" };
                     format!(
                         "({} {symbol} {})",

@@ -3,14 +3,13 @@
 use super::build::{Built, Ordering, Wanted};
 use super::fold::terms_of;
 use super::lower::positions;
-use super::predicate::{compared_with, implies, is_fixed};
+use super::predicate::{has_one_value, implies};
 use super::ranges::Ranges;
 use super::{Optimizer, cost};
 use crate::bind::logical::{ColumnId, Source, TableRead};
 use crate::bind::{IdSet, bind_stored};
 use crate::catalog::{Index, KeySource};
 use crate::error::Result;
-use crate::functions::Comparison;
 use crate::plan::{
     Access, Direction, Expr, ExprKind, IndexAccess, Node, RowCount, RowLock, Scan, ScanColumn,
 };
@@ -108,8 +107,7 @@ impl Optimizer<'_> {
         };
         let mut best_price = price(&best, search.rows);
         let filters: Vec<&Expr> = read.filters.iter().collect();
-        let unions =
-            search.unions(&filters, 0).map(|(accesses, cost)| union_path(accesses, cost, sorted));
+        let unions = search.unions(&filters, 0).map(|(at, union)| union.into_path(at, sorted));
         for path in indexes
             .iter()
             .filter_map(|index| search.index_path(index, &filters, wanted.order))
@@ -151,8 +149,8 @@ impl Optimizer<'_> {
         }
     }
 
-    /// If only the first rows of an order are wanted, an index on its leading keys narrows them down
-    /// to so many rows and their ties. Returns that path, those keys, and how many.
+    /// If only the first rows of an order are wanted, an index on its leading keys narrows them
+    /// down to so many rows and their ties. Returns that path, those keys, and how many.
     fn partly_sorted(
         &self,
         read: &TableRead,
@@ -256,7 +254,10 @@ impl Optimizer<'_> {
 /// Whether other values of the parameters would be read the same way.
 fn is_generic(read: &TableRead, path: &Path, tables_in_statement: usize) -> bool {
     let indexes = &read.source.table.indexes;
-    let by_equality = matches!(&path.access, Access::Index(access) if access.ranges.iter().all(|range| !range.equal.is_empty()));
+    let by_equality = match &path.access {
+        Access::Index(access) => access.ranges.iter().all(|range| !range.equal.is_empty()),
+        _ => false,
+    };
     path.single
         || (tables_in_statement == 1
             && (indexes.is_empty()
@@ -330,14 +331,10 @@ impl Search<'_> {
 
     /// The way to go through an index to get rows in an order, if there is one.
     fn direction(&self, index: &UsableIndex, order: &[Ordering]) -> Option<Direction> {
-        let filters = &self.read.filters;
-        let has_one_value = |key: &Expr| {
-            filters.iter().any(|filter| matches!(compared_with(filter, key), Some((Comparison::Eq, value)) if is_fixed(value)))
-        };
-        let mut keys =
-            index.keys.iter().zip(&index.index.keys).filter(|(key, _)| !has_one_value(key));
+        let varies = |key: &Expr| !has_one_value(key, &self.read.filters);
+        let mut keys = index.keys.iter().zip(&index.index.keys).filter(|(key, _)| varies(key));
         let mut backward = None;
-        for wanted in order.iter().filter(|wanted| !has_one_value(&wanted.value)) {
+        for wanted in order.iter().filter(|wanted| varies(&wanted.value)) {
             let Some((key, stored)) = keys.next() else {
                 // No two rows agree on all the keys, so the rest of the order decides nothing.
                 let unique = index.index.is_always_unique()
@@ -361,63 +358,73 @@ impl Search<'_> {
             || implies(&self.read.filters, &key.clone().null_test().negated())
     }
 
-    /// For each OR among `filters` whose every alternative an index can find, the accesses that
-    /// together find its rows, and their cost.
+    /// For each OR among `filters` whose every alternative an index can find, its position and the
+    /// accesses that together find its rows.
     fn unions<'f>(
         &self,
         filters: &'f [&'f Expr],
         depth: usize,
-    ) -> impl Iterator<Item = (Vec<IndexAccess>, f64)> {
-        filters.iter().filter_map(move |filter| {
+    ) -> impl Iterator<Item = (usize, Union)> {
+        let comparisons =
+            filters.iter().filter(|other| matches!(other.kind, ExprKind::Compare(..)));
+        let context: Vec<&Expr> = comparisons.take(MAX_CONTEXT).copied().collect();
+        filters.iter().enumerate().filter_map(move |(at, filter)| {
             let ExprKind::Or(alternatives) = &filter.kind else { return None };
-            let context = filters
-                .iter()
-                .filter(|other| matches!(other.kind, ExprKind::Compare(..)))
-                .take(MAX_CONTEXT);
-            let (mut accesses, mut total) = (Vec::new(), 0.0);
+            let mut all = Union { accesses: Vec::new(), cost: 0.0, exact: true };
             for alternative in alternatives {
-                let terms: Vec<&Expr> =
-                    terms_of(alternative).iter().chain(context.clone().copied()).collect();
-                let (more, cost) = stack::grow(|| self.cheapest(&terms, depth + 1))?;
-                accesses.extend(more);
-                total += cost;
+                let one =
+                    stack::grow(|| self.cheapest(terms_of(alternative), &context, depth + 1))?;
+                all.accesses.extend(one.accesses);
+                all.cost += one.cost;
+                all.exact &= one.exact;
             }
-            Some((accesses, total))
+            Some((at, all))
         })
     }
 
     /// The cheapest index accesses that find the rows of one alternative.
-    fn cheapest(&self, terms: &[&Expr], depth: usize) -> Option<(Vec<IndexAccess>, f64)> {
+    fn cheapest(&self, own: &[Expr], context: &[&Expr], depth: usize) -> Option<Union> {
+        let terms: Vec<&Expr> = own.iter().chain(context.iter().copied()).collect();
         let direct = self.indexes.iter().filter_map(|index| {
-            let found = Some(Ranges::new(&index.keys, terms)).filter(|found| !found.is_whole())?;
-            let cost = self.cost(index, &found, terms);
-            Some((
-                vec![IndexAccess {
-                    index: index.position,
-                    ranges: found.ranges,
-                    direction: Direction::Forward,
-                }],
-                cost,
-            ))
+            let found = Some(Ranges::new(&index.keys, &terms)).filter(|found| !found.is_whole())?;
+            let cost = self.cost(index, &found, &terms);
+            let exact = (0..own.len()).all(|at| found.exact.contains(&at));
+            let access = IndexAccess {
+                index: index.position,
+                ranges: found.ranges,
+                direction: Direction::Forward,
+            };
+            Some(Union { accesses: vec![access], cost, exact })
         });
-        let nested: Vec<_> =
-            if depth < MAX_OR_DEPTH { self.unions(terms, depth).collect() } else { Vec::new() };
-        direct.chain(nested).min_by(|a, b| a.1.total_cmp(&b.1))
+        let nested = (depth < MAX_OR_DEPTH).then(|| self.unions(&terms, depth));
+        let nested = nested.into_iter().flatten().map(|(_, union)| Union { exact: false, ..union });
+        direct.chain(nested).min_by(|a, b| a.cost.total_cmp(&b.cost))
     }
 }
 
-/// Puts the ranges of each index together.
-fn union_path(accesses: Vec<IndexAccess>, cost: f64, sorted: bool) -> Path {
-    let mut merged: Vec<IndexAccess> = Vec::new();
-    for access in accesses {
-        match merged.iter_mut().find(|other| other.index == access.index) {
-            Some(other) => other.ranges.extend(access.ranges),
-            None => merged.push(access),
+/// Index accesses that together find the rows of an OR.
+struct Union {
+    accesses: Vec<IndexAccess>,
+    cost: f64,
+    /// Whether they find no other rows.
+    exact: bool,
+}
+
+impl Union {
+    /// Puts the ranges of each index together. `filter` is the position of the OR.
+    fn into_path(self, filter: usize, sorted: bool) -> Path {
+        let mut merged: Vec<IndexAccess> = Vec::new();
+        for access in self.accesses {
+            match merged.iter_mut().find(|other| other.index == access.index) {
+                Some(other) => other.ranges.extend(access.ranges),
+                None => merged.push(access),
+            }
         }
+        let access = match <[IndexAccess; 1]>::try_from(merged) {
+            Ok([only]) => Access::Index(only),
+            Err(several) => Access::IndexUnion(several),
+        };
+        let guaranteed = self.exact.then_some(filter).into_iter().collect();
+        Path { access, guaranteed, cost: self.cost, sorted, single: false }
     }
-    let access = match <[IndexAccess; 1]>::try_from(merged) {
-        Ok([only]) => Access::Index(only),
-        Err(several) => Access::IndexUnion(several),
-    };
-    Path { access, guaranteed: Vec::new(), cost, sorted, single: false }
 }

@@ -1,24 +1,21 @@
 //! The third pass: building each step of the executable plan for what its parent needs.
 
-use super::lower::{positions, sort_keys};
-use super::predicate::{is_copyable, is_small, substitute};
+use super::lower::positions;
+use super::predicate::{is_small, substitute};
 use super::{Optimizer, cost};
 use crate::bind::IdSet;
-use crate::bind::logical::{
-    ColumnId, CteDefinition, Grouping, Logical, Query, TableRead, Windowing,
-};
+use crate::bind::logical::{ColumnId, CteDefinition, Logical, Query};
 use crate::error::Result;
 use crate::parse::{MAX_DEPTH, too_deep};
-use crate::plan::{Aggregate, Cte, Expr, Node, RowCount, SetCall, SortKey, Window};
+use crate::plan::{Cte, Expr, Node, Plan, RowCount, SetCall};
 use crate::stack;
-use crate::types::Value;
 
 /// The guess at the rows of a set-returning function, or of a CTE's scan.
 const DEFAULT_ROWS: f64 = 100.0;
 
 /// An executable step, and what is known of its rows.
 pub(super) struct Built {
-    pub plan: crate::plan::Plan,
+    pub plan: Plan,
     /// Those that are needed of it, and perhaps more.
     pub columns: Vec<ColumnId>,
     pub cost: f64,
@@ -214,184 +211,6 @@ impl Optimizer<'_> {
         Ok(self.step(node, [input.columns, columns].concat(), rows, input.cost + rows * cost::ROW))
     }
 
-    fn aggregate(
-        &mut self,
-        input: Logical,
-        Grouping { keys, sets, mut calls }: Grouping,
-        needed: &IdSet,
-    ) -> Result<Built> {
-        calls.retain(|(id, call)| needed.contains(*id) || call.exprs().any(Expr::is_volatile));
-        let (mut columns, mut keys): (Vec<_>, Vec<_>) = keys.into_iter().unzip();
-        let (call_columns, mut calls): (Vec<_>, Vec<_>) = calls.into_iter().unzip();
-        let below = IdSet::read_by(keys.iter().chain(calls.iter().flat_map(|call| call.exprs())));
-        let extremes = match &input {
-            Logical::Scan(read) if keys.is_empty() => self.extremes(read, &calls, &below)?,
-            _ => None,
-        };
-        let input = extremes.map_or_else(|| self.build(input, &below, Wanted::default()), Ok)?;
-        let passes = sets.as_ref().map_or(1.0, |(sets, _)| sets.len() as f64);
-        let rows = self.groups(&keys, input.plan.rows) * passes.sqrt();
-        let cost =
-            input.cost + passes * input.plan.rows * cost::HASH_PROBE + rows * cost::HASH_BUILD;
-        let exprs = keys.iter_mut().chain(calls.iter_mut().flat_map(|call| call.exprs_mut()));
-        exprs.into_iter().try_for_each(|expr| self.lower(expr, &input.columns))?;
-        let (grouping_sets, set_column) = sets.unzip();
-        columns.extend(call_columns.into_iter().chain(set_column));
-        let aggregate = Aggregate { input: input.plan, keys, grouping_sets, calls };
-        Ok(self.step(Node::Aggregate(Box::new(aggregate)), columns, rows, cost))
-    }
-
-    /// If all the calls are `min` and `max` of indexed values, the few rows that decide them: for
-    /// each, the first from one end of an index.
-    fn extremes(
-        &mut self,
-        read: &TableRead,
-        calls: &[crate::plan::AggregateCall],
-        needed: &IdSet,
-    ) -> Result<Option<Built>> {
-        let one = RowCount { limit: Some(Expr::literal(Value::Int8(1))), offset: None };
-        let mut ends = Vec::new();
-        for call in calls {
-            let (name @ ("min" | "max"), [value], None) =
-                (call.function.name(), &call.args[..], &call.filter)
-            else {
-                return Ok(None);
-            };
-            if read.source.table.indexes.is_empty()
-                || !is_copyable(value)
-                || read.filters.iter().any(Expr::is_volatile)
-            {
-                return Ok(None);
-            }
-            let mut read = read.clone();
-            read.filters.push(value.clone().null_test().negated());
-            let order =
-                [Ordering { value: value.clone(), descending: name == "max", nulls_first: false }];
-            if !self
-                .choose_path(&read, Wanted { order: &order, goal: Some(1.0), top: None })?
-                .0
-                .sorted
-            {
-                return Ok(None);
-            }
-            ends.push((read, order));
-        }
-        let mut scans = Vec::new();
-        for (read, order) in ends {
-            scans.push(self.scan(
-                read,
-                needed,
-                Wanted { order: &order, goal: Some(1.0), top: Some(&one) },
-            )?);
-        }
-        Ok(self.append(scans))
-    }
-
-    fn orderings(&self, keys: &[SortKey]) -> Vec<Ordering> {
-        let ordering = |key: &SortKey| Ordering {
-            value: self.arena.column(key.column),
-            descending: key.descending,
-            nulls_first: key.nulls_first,
-        };
-        keys.iter().map(ordering).collect()
-    }
-
-    fn sort(
-        &mut self,
-        input: Logical,
-        keys: &[SortKey],
-        needed: &IdSet,
-        wanted: Wanted,
-    ) -> Result<Built> {
-        let order = self.orderings(keys);
-        let sorted = order.starts_with(wanted.order);
-        let wanted = if sorted {
-            Wanted { order: &order, ..wanted }
-        } else {
-            Wanted { order: &order, goal: None, top: None }
-        };
-        let below = needed.and(keys.iter().map(|key| key.column));
-        let input = self.build(input, &below, wanted)?;
-        if input.sorted || keys.is_empty() {
-            return Ok(Built { sorted, ..input });
-        }
-        let input = self.narrow(input, &below)?;
-        let (rows, keys) = (input.plan.rows, sort_keys(&input.columns, keys)?);
-        let node = Node::Sort { input: Box::new(input.plan), keys, top: wanted.top.cloned() };
-        Ok(Built {
-            sorted,
-            ..self.step(node, input.columns, rows, input.cost + cost::sort(rows, wanted.goal))
-        })
-    }
-
-    fn window(
-        &mut self,
-        input: Logical,
-        Windowing { partition_by, order_by, mut calls }: Windowing,
-        needed: &IdSet,
-        wanted: Wanted,
-    ) -> Result<Built> {
-        calls.retain(|(id, _)| needed.contains(*id));
-        if calls.is_empty() {
-            return self.build(input, needed, wanted);
-        }
-        let (columns, mut calls): (Vec<_>, Vec<_>) = calls.into_iter().unzip();
-        let keys: Vec<SortKey> = partition_by
-            .iter()
-            .map(|&id| SortKey::ascending(id))
-            .chain(order_by.iter().copied())
-            .collect();
-        let below = needed.and_read_by(calls.iter().flat_map(|call| call.exprs()));
-        let input =
-            self.sort(input, &keys, &below, Wanted { order: wanted.order, ..Wanted::default() })?;
-        calls
-            .iter_mut()
-            .flat_map(|call| call.exprs_mut())
-            .try_for_each(|expr| self.lower(expr, &input.columns))?;
-        let (rows, layout) = (input.plan.rows, &input.columns);
-        let window = Window {
-            partition_by: positions(layout, &partition_by)?,
-            order_by: sort_keys(layout, &order_by)?,
-            input: input.plan,
-            calls,
-        };
-        let step = self.step(
-            Node::Window(Box::new(window)),
-            [input.columns, columns].concat(),
-            rows,
-            input.cost + rows,
-        );
-        Ok(Built { sorted: input.sorted, ..step })
-    }
-
-    fn limit(
-        &mut self,
-        input: Logical,
-        mut count: RowCount,
-        ties: &[ColumnId],
-        needed: &IdSet,
-    ) -> Result<Built> {
-        let number = |count: &Expr, guess| {
-            count.as_constant().map_or(Some(guess), |value| Some(value.as_i64()?.max(0) as f64))
-        };
-        let limit = count.limit.as_ref().and_then(|limit| number(limit, 10.0));
-        let goal = limit.map(|limit| {
-            limit + count.offset.as_ref().and_then(|offset| number(offset, 10.0)).unwrap_or(0.0)
-        });
-        let is_exact = limit.is_some() && ties.is_empty() && count.exprs().all(is_copyable);
-        count.exprs_mut().try_for_each(|count| self.lower(count, &[]))?;
-        let wanted = Wanted { order: &[], goal, top: Some(&count).filter(|_| is_exact) };
-        let input = self.build(input, &needed.and(ties.iter().copied()), wanted)?;
-        let (rows, ties) =
-            (input.plan.rows.min(limit.unwrap_or(f64::MAX)), positions(&input.columns, ties)?);
-        Ok(self.step(
-            Node::Limit { input: Box::new(input.plan), count, ties },
-            input.columns,
-            rows,
-            input.cost,
-        ))
-    }
-
     fn distinct(
         &mut self,
         input: Logical,
@@ -448,21 +267,6 @@ impl Optimizer<'_> {
             Node::Append(built.into_iter().map(|input| input.plan).collect()),
             columns,
             rows,
-            cost,
-        ))
-    }
-
-    /// The rows of each of some steps that have the same columns.
-    fn append(&self, mut inputs: Vec<Built>) -> Option<Built> {
-        if inputs.len() < 2 {
-            return inputs.pop();
-        }
-        let (columns, count, cost) =
-            (inputs[0].columns.clone(), inputs.len(), inputs.iter().map(|input| input.cost).sum());
-        Some(self.step(
-            Node::Append(inputs.into_iter().map(|input| input.plan).collect()),
-            columns,
-            count as f64,
             cost,
         ))
     }

@@ -1,10 +1,10 @@
 //! What things cost, in units of reading and filtering one row in a table scan.
 
 /// Starting an index scan and descending to its first entry.
-pub const INDEX_DESCENT: f64 = 25.0;
+pub const INDEX_DESCENT: f64 = 40.0;
 
 /// Reading an index entry and fetching its row.
-pub const INDEX_ROW: f64 = 4.0;
+pub const INDEX_ROW: f64 = 8.0;
 
 /// Adding a row to a hash table.
 pub const HASH_BUILD: f64 = 2.5;
@@ -17,6 +17,12 @@ pub const LOOP_PAIR: f64 = 0.3;
 
 /// Passing a row on from a join, or computing something for it.
 pub const ROW: f64 = 0.5;
+
+/// Looking up one key of a join, which finds `rows`. Keys come in no order, so the larger the table,
+/// the more of its pages miss the processor's cache: up to three times the cost at a million rows.
+pub fn lookup(table_rows: f64, rows: f64) -> f64 {
+    (INDEX_DESCENT + rows * INDEX_ROW) * (1.0 + 2.0 * (table_rows / 1e6).min(1.0))
+}
 
 /// Sorting `rows`, of which only the first `wanted` are read.
 pub fn sort(rows: f64, wanted: Option<f64>) -> f64 {

@@ -10,17 +10,18 @@ use super::fold::{fold, truth};
 use super::predicate::substitute;
 use crate::bind::Environment;
 use crate::bind::logical::{ColumnId, Source};
-use crate::catalog::{ColumnStatistics, Statistics};
-use crate::functions::{Comparison, Notation, Volatility};
+use crate::catalog::{ColumnStatistics, Index, Statistics};
+use crate::functions::{self, Comparison, Notation, Volatility};
 use crate::plan::{Expr, ExprKind};
 use crate::stack;
-use crate::types::Value;
+use crate::types::{Kind, Type, Value};
 
 /// The guess at how many distinct values a column has.
 pub(super) const DEFAULT_DISTINCT: f64 = 200.0;
 
-/// The guess at the rows on one side of a bound. Low enough to favour an index, which also locks less.
-pub(super) const DEFAULT_RANGE: f64 = 0.15;
+/// The guess at the rows on one side of a bound. Low enough to favour an index, which also locks
+/// less.
+pub(super) const DEFAULT_RANGE: f64 = 0.1;
 
 /// The guess at the rows for which some other test is true.
 const DEFAULT_TEST: f64 = 0.25;
@@ -117,7 +118,7 @@ impl Optimizer<'_> {
         let (source, TableFacts { rows, statistics }) = (&self.arena.sources[at], &self.tables[at]);
         let position = id - source.first;
         let column = source.table.columns.get(position);
-        let is_key = |index: &crate::catalog::Index| {
+        let is_key = |index: &Index| {
             index.is_always_unique()
                 && matches!(&index.keys[..], [key] if key.column() == Some(position))
         };
@@ -128,7 +129,7 @@ impl Optimizer<'_> {
             // Values that are mostly distinct are taken to grow in number with the table.
             (Some((then, known)), _) if known.distinct > 0.1 * then => known.distinct * rows / then,
             (Some((_, known)), _) => known.distinct,
-            (None, Some(column)) if column.ty == crate::types::Type::BOOL => 2.0,
+            (None, Some(column)) if column.ty == Type::BOOL => 2.0,
             (None, _) => DEFAULT_DISTINCT.min(*rows),
         };
         let guessed_nulls = if column.is_none_or(|column| column.not_null) { 0.0 } else { 0.01 };
@@ -201,11 +202,14 @@ impl Optimizer<'_> {
 
     /// The value that an expression has now, in the type of the column that `compared` reads.
     fn present_value(&self, expr: &Expr, compared: &Expr) -> Option<Value> {
-        let ty = self.arena.columns[underlying_column(compared)?].unmodified();
+        let ty = self.arena.columns[underlying_column(compared)?];
+        // The statistics of a `char(n)` hold padded values.
+        let padded = ty.scalar() == Some(Kind::Char);
+        let ty = if padded { ty } else { ty.unmodified() };
         let value = self.evaluate_now(expr).filter(|value| !value.is_null())?;
-        match expr.ty.layout() == ty.layout() && compared.as_column().is_some() {
+        match expr.ty.layout() == ty.layout() && compared.as_column().is_some() && !padded {
             true => Some(value),
-            false => crate::functions::assign_value(&value, ty, self.environment.clock).ok(),
+            false => functions::assign_value(&value, ty, self.environment.clock).ok(),
         }
     }
 

@@ -5,7 +5,7 @@
 //! that is dropped. `lower` reports the failure if it is not.
 
 use crate::error::Result;
-use crate::functions::{Comparison, ScalarFunction, Volatility};
+use crate::functions::{self, CastContext, Comparison, Notation, ScalarFunction, Volatility};
 use crate::plan::{Case, Expr, ExprKind};
 use crate::stack;
 use crate::types::{Clock, TimeZone, Timestamp, Type, Value};
@@ -125,10 +125,11 @@ fn simplify_comparison(comparison: &mut Comparison, pair: &mut [Expr; 2]) -> Opt
 }
 
 /// If `widened` is a cast that loses nothing, the constant in the type before the cast, provided
-/// that it has that very value there. The comparison can then do without the cast, and use an index.
+/// that it has that very value there. The comparison can then do without the cast, and use an
+/// index.
 fn narrowed(widened: &Expr, constant: &Expr) -> Option<Expr> {
     let ExprKind::Call(function, args) = &widened.kind else { return None };
-    let ([inner], crate::functions::Notation::Cast) = (&args[..], function.notation()) else {
+    let ([inner], Notation::Cast) = (&args[..], function.notation()) else {
         return None;
     };
     let lossless = (inner.ty.is_integer() && widened.ty == Type::NUMERIC)
@@ -137,8 +138,7 @@ fn narrowed(widened: &Expr, constant: &Expr) -> Option<Expr> {
         return None;
     }
     let cast = |value: &Expr, to| {
-        let function =
-            crate::functions::cast(value.ty, to, crate::functions::CastContext::Explicit)?;
+        let function = functions::cast(value.ty, to, CastContext::Explicit)?;
         Some(Expr::constant(evaluate(&function, std::slice::from_ref(value))?.ok()?, to))
     };
     let narrow = cast(constant, inner.ty)?;

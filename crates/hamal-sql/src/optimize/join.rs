@@ -4,27 +4,19 @@ use super::access::SMALL_TABLE;
 use super::build::{Built, Wanted};
 use super::estimate::DEFAULT_DISTINCT;
 use super::join_graph::equated_columns;
+use super::join_method::{Leaf, key_sides};
 use super::join_order::{Edge, Graph, Members, Method, Probe, ProbeKey, Relation, Tree};
-use super::predicate::{compared_with, is_fixed};
+use super::predicate::{compared_with, has_one_value};
 use super::{Optimizer, cost};
 use crate::bind::IdSet;
-use crate::bind::logical::{ColumnId, Joins, Logical, TableRead};
+use crate::bind::logical::{Joins, Logical, TableRead};
 use crate::error::{Error, Result};
 use crate::functions::Comparison;
-use crate::plan::{
-    Binding, Expr, ExprKind, HashJoin, JoinKey, JoinKind, LateralJoin, NestedLoopJoin, Node,
-    RowCount,
-};
+use crate::plan::{Binding, Expr, JoinKind};
 use crate::stack;
 
 /// The most columns, all equal, among which every pair is offered as a join condition.
 const MAX_CLASS: usize = 8;
-
-/// A member before it has its place in the tree. A table is read in a way that depends on that place.
-enum Leaf {
-    Table(TableRead),
-    Built(Box<Built>),
-}
 
 /// The parts that a tree is assembled from.
 struct Parts<'w> {
@@ -62,16 +54,6 @@ fn members_read(expr: &Expr, columns: &[IdSet]) -> Members {
         }
     });
     members
-}
-
-/// The two sides of a condition that can be a hash key, and whether nulls match.
-fn key_sides(condition: &Expr) -> Option<(&[Expr; 2], bool)> {
-    let sides = match &condition.kind {
-        ExprKind::Compare(Comparison::Eq, pair) => (&**pair, false),
-        ExprKind::Not(operand) if let ExprKind::IsDistinct(pair) = &operand.kind => (&**pair, true),
-        _ => return None,
-    };
-    (!condition.is_volatile()).then_some(sides)
 }
 
 impl Optimizer<'_> {
@@ -186,11 +168,21 @@ impl Optimizer<'_> {
         }
         for index in self.usable_indexes(&read.source, &read.filters)? {
             let key = |key: &Expr| {
-                let joins = |condition: &Expr| matches!(compared_with(condition, key), Some((comparison, other)) if comparison != Comparison::NotEq && !own.is_read_by(other) && !other.is_volatile());
+                let joins = |condition: &Expr| {
+                    compared_with(condition, key).is_some_and(|(comparison, other)| {
+                        comparison != Comparison::NotEq
+                            && !own.is_read_by(other)
+                            && !other.is_volatile()
+                    })
+                };
                 ProbeKey {
-                    fixed: read.filters.iter().any(|filter| matches!(compared_with(filter, key), Some((Comparison::Eq, value)) if is_fixed(value))),
-                    conditions: (0..conditions.len()).filter(|&at| joins(&conditions[at])).collect(),
-                    distinct: self.column_facts(key).map_or(DEFAULT_DISTINCT, |facts| facts.distinct),
+                    fixed: has_one_value(key, &read.filters),
+                    conditions: (0..conditions.len())
+                        .filter(|&at| joins(&conditions[at]))
+                        .collect(),
+                    distinct: self
+                        .column_facts(key)
+                        .map_or(DEFAULT_DISTINCT, |facts| facts.distinct),
                 }
             };
             relation.indexes.push(Probe {
@@ -246,209 +238,6 @@ impl Optimizer<'_> {
         filtered.plan.rows = tree.rows;
         Ok(filtered)
     }
-
-    /// A hash join if some conditions can be its keys, else a nested loop. `reverse` makes the left
-    /// side the one that a hash join builds.
-    fn pair(
-        &mut self,
-        kind: JoinKind,
-        left: Built,
-        right: Built,
-        on: Vec<Expr>,
-        reverse: bool,
-        needed: &IdSet,
-    ) -> Result<Built> {
-        let (kind, left, right) = match (reverse, kind) {
-            (false, _) => (kind, left, right),
-            (true, JoinKind::Left) => (JoinKind::Right, right, left),
-            (true, JoinKind::Semi) => (JoinKind::RightSemi, right, left),
-            (true, JoinKind::Anti) => (JoinKind::RightAnti, right, left),
-            (true, _) => (kind, right, left),
-        };
-        let [left_columns, right_columns] =
-            [&left, &right].map(|side| side.columns.iter().copied().collect::<IdSet>());
-        let (mut keys, mut rest) = (Vec::new(), Vec::new());
-        for condition in on {
-            let reads_only =
-                |side: &Expr, columns: &IdSet| side.reads_columns() && columns.covers(side);
-            let key = key_sides(&condition).and_then(|([a, b], nulls_match)| {
-                let (a, b) = [(a, b), (b, a)]
-                    .into_iter()
-                    .find(|(a, b)| reads_only(a, &left_columns) && reads_only(b, &right_columns))?;
-                Some(JoinKey { left: a.clone(), right: b.clone(), nulls_match })
-            });
-            match key {
-                Some(key) => keys.push(key),
-                None => rest.push(condition),
-            }
-        }
-        for key in &mut keys {
-            self.lower(&mut key.left, &left.columns)?;
-            self.lower(&mut key.right, &right.columns)?;
-        }
-        let condition = self.lower_all(rest, &[&left.columns[..], &right.columns].concat())?;
-        let (output, columns) = output(kind, &left.columns, &right.columns, needed);
-        let (rows, cost) = (
-            left.plan.rows.max(right.plan.rows),
-            left.cost + right.cost + right.plan.rows * cost::HASH_BUILD,
-        );
-        let (left, right) = (left.plan, right.plan);
-        let node = match keys.is_empty() {
-            true => Node::NestedLoopJoin(Box::new(NestedLoopJoin {
-                kind,
-                left,
-                right,
-                condition,
-                output,
-            })),
-            false => {
-                Node::HashJoin(Box::new(HashJoin { kind, left, right, keys, condition, output }))
-            }
-        };
-        Ok(self.step(node, columns, rows, cost))
-    }
-
-    /// Runs a table's scan, or a lateral member, for each row of `outer`.
-    fn lookup(
-        &mut self,
-        kind: JoinKind,
-        outer: Built,
-        inner: Leaf,
-        mut on: Vec<Expr>,
-        mut bindings: Vec<Binding>,
-        needed: &IdSet,
-    ) -> Result<Built> {
-        let passed: IdSet = outer.columns.iter().copied().collect();
-        for condition in &mut on {
-            condition.rewrite(&mut |expr| {
-                if expr.as_column().is_some_and(|id| passed.contains(id)) {
-                    expr.kind =
-                        ExprKind::Outer(match bindings.iter().find(|bound| bound.value == *expr) {
-                            Some(bound) => bound.slot,
-                            None => bindings.push_mut(self.arena.new_binding(expr.clone())).slot,
-                        });
-                }
-            });
-        }
-        let inner = match inner {
-            Leaf::Built(built) => self.filter(*built, on)?,
-            Leaf::Table(mut read) => {
-                read.filters.extend(on);
-                let one = RowCount {
-                    limit: Some(Expr::literal(crate::types::Value::Int8(1))),
-                    offset: None,
-                };
-                let top = Some(&one).filter(|_| matches!(kind, JoinKind::Semi | JoinKind::Anti));
-                self.scan(read, needed, Wanted { top, ..Wanted::default() })?
-            }
-        };
-        self.lateral(kind, outer, inner, bindings, None, needed)
-    }
-
-    /// A semi join as an inner join that starts from the distinct keys of its right side.
-    fn reverse_lookup(
-        &mut self,
-        read: TableRead,
-        right: Built,
-        mut on: Vec<Expr>,
-        needed: &IdSet,
-    ) -> Result<Built> {
-        let right_columns: IdSet = right.columns.iter().copied().collect();
-        let (mut keys, mut values) = (Vec::new(), Vec::new());
-        for condition in &mut on {
-            let test = match &mut condition.kind {
-                ExprKind::Not(operand) => &mut operand.kind,
-                test => test,
-            };
-            let (ExprKind::Compare(_, pair) | ExprKind::IsDistinct(pair)) = test else {
-                return Err(Error::internal("a semi join's condition is not a key"));
-            };
-            for side in pair.iter_mut().filter(|side| right_columns.is_read_by(side)) {
-                keys.push(self.arena.new_column(side.ty));
-                values.push(std::mem::replace(side, self.arena.column(keys[keys.len() - 1])));
-            }
-        }
-        let right = self.compute(right, keys.clone(), values)?;
-        let distinct = self.deduplicate(right, &keys, false)?;
-        let joined =
-            self.lookup(JoinKind::Inner, distinct, Leaf::Table(read), on, Vec::new(), needed)?;
-        Ok(Built { sorted: false, ..joined })
-    }
-
-    fn lateral(
-        &mut self,
-        kind: JoinKind,
-        left: Built,
-        right: Built,
-        mut bindings: Vec<Binding>,
-        top: Option<RowCount>,
-        needed: &IdSet,
-    ) -> Result<Built> {
-        bindings.iter_mut().try_for_each(|bound| self.lower(&mut bound.value, &left.columns))?;
-        let (output, columns) = output(kind, &left.columns, &right.columns, needed);
-        let (rows, cost, sorted) = (
-            left.plan.rows * right.plan.rows,
-            left.cost + left.plan.rows * right.cost,
-            left.sorted,
-        );
-        let join = LateralJoin { kind, left: left.plan, right: right.plan, bindings, output, top };
-        Ok(Built { sorted, ..self.step(Node::LateralJoin(Box::new(join)), columns, rows, cost) })
-    }
-
-    pub(super) fn full_join(
-        &mut self,
-        left: Logical,
-        right: Logical,
-        on: Vec<Expr>,
-        needed: &IdSet,
-    ) -> Result<Built> {
-        let below = needed.and_read_by(&on);
-        let left = self.build(left, &below, Wanted::default())?;
-        let right = self.build(right, &below, Wanted::default())?;
-        let (left, right) = (self.narrow(left, &below)?, self.narrow(right, &below)?);
-        let reverse = left.plan.rows < right.plan.rows;
-        self.pair(JoinKind::Full, left, right, on, reverse, needed)
-    }
-
-    /// Locks the rows that `input` chose, one at a time, and yields them as they now are.
-    pub(super) fn relock(
-        &mut self,
-        input: Logical,
-        read: TableRead,
-        needed: &IdSet,
-        wanted: Wanted,
-    ) -> Result<Built> {
-        let (own, row_id) = (read.source.ids(), read.source.row_id());
-        let below: IdSet = needed.iter().filter(|id| !own.contains(id)).chain([row_id]).collect();
-        let input = self.build(input, &below, Wanted { top: None, ..wanted })?;
-        let input = self.narrow(input, &below)?;
-        let binding = self.arena.new_binding(self.arena.column(row_id));
-        let fresh: IdSet = needed.iter().filter(|&id| id != row_id).collect();
-        let row =
-            self.fetch(read, Expr::new(ExprKind::Outer(binding.slot), binding.value.ty), &fresh)?;
-        let top = wanted.top.filter(|_| wanted.order.is_empty()).cloned();
-        self.lateral(JoinKind::Inner, input, row, vec![binding], top, needed)
-    }
-}
-
-/// The needed columns that a join can yield: their positions among both sides', and their ids.
-fn output(
-    kind: JoinKind,
-    left: &[ColumnId],
-    right: &[ColumnId],
-    needed: &IdSet,
-) -> (Vec<usize>, Vec<ColumnId>) {
-    let visible = match kind {
-        JoinKind::Semi | JoinKind::Anti => 0..left.len(),
-        JoinKind::RightSemi | JoinKind::RightAnti => left.len()..left.len() + right.len(),
-        _ => 0..left.len() + right.len(),
-    };
-    left.iter()
-        .chain(right)
-        .copied()
-        .enumerate()
-        .filter(|(at, id)| visible.contains(at) && needed.contains(*id))
-        .unzip()
 }
 
 /// Replaces `a = b AND b = c` by an equality for each pair of the three, so that any two of their

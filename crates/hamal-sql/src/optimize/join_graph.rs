@@ -1,4 +1,5 @@
-//! Gathers adjacent joins into one graph, and hands each member the predicates that concern it alone.
+//! Gathers adjacent joins into one graph, and hands each member the predicates that concern it
+//! alone.
 
 use foldhash::{HashMap, HashMapExt};
 
@@ -42,10 +43,14 @@ impl Optimizer<'_> {
         if predicates.iter().any(is_false) {
             return everything();
         }
-        // A subquery that runs for each row is best left for the rows that all the joins let through.
-        let is_late = |predicate: &mut Expr| {
-            predicate.is_volatile() || predicate.contains(&|expr| matches!(&expr.kind, ExprKind::Subquery(inner) if !inner.bindings.is_empty()))
+        // A subquery that runs for each row is best left for the rows that all the joins let
+        // through.
+        let is_correlated = |expr: &Expr| match &expr.kind {
+            ExprKind::Subquery(subquery) => !subquery.bindings.is_empty(),
+            _ => false,
         };
+        let is_late =
+            |predicate: &mut Expr| predicate.is_volatile() || predicate.contains(&is_correlated);
         let late = predicates.extract_if(.., is_late).collect();
         propagate_constants(&mut predicates, &mut members);
         for (member, own) in members.iter_mut().zip(&columns) {

@@ -61,7 +61,8 @@ pub(super) struct Edge {
     pub owner: Option<usize>,
     /// If it is an equality that can be a hash key: the members that each side reads.
     pub sides: Option<[Members; 2]>,
-    /// Equalities among columns that are all equal have one class, and a join needs only one of them.
+    /// Equalities among columns that are all equal have one class, and a join needs only one of
+    /// them.
     pub class: Option<usize>,
     pub selectivity: f64,
     /// For an equality of columns, the rows of the smaller of their tables.
@@ -338,7 +339,7 @@ impl Graph {
                 (rows, joined, equal) = (rows / key.distinct, joined || by_equality, equal + 1);
             }
             let rows = if probe.unique && equal == probe.keys.len() { 1.0 } else { rows.max(1.0) };
-            joined.then_some(cost::INDEX_DESCENT + rows * cost::INDEX_ROW)
+            joined.then(|| cost::lookup(relation.table_rows, rows))
         };
         relation.indexes.iter().filter_map(cost).min_by(f64::total_cmp)
     }

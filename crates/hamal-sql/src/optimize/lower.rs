@@ -6,7 +6,6 @@ use crate::bind::IdSet;
 use crate::bind::logical::{ColumnId, Query};
 use crate::error::{Error, Result};
 use crate::plan::{Expr, ExprKind, Node, Plan, RowCount, SortKey, Subquery, SubqueryKind};
-use crate::types::Value;
 
 pub(super) fn position(layout: &[ColumnId], id: ColumnId) -> Result<usize> {
     layout
@@ -57,7 +56,7 @@ impl Optimizer<'_> {
     fn build_subplan(&mut self, subquery: &mut Subquery) -> Result<()> {
         let logical = subquery.plan;
         if self.built_subplans[logical].is_none() {
-            let one = RowCount { limit: Some(Expr::literal(Value::Int8(1))), offset: None };
+            let one = RowCount::one();
             let wanted = match subquery.kind {
                 SubqueryKind::Exists => Wanted { order: &[], goal: Some(1.0), top: Some(&one) },
                 _ => Wanted::default(),

@@ -10,6 +10,7 @@
 //! Costs are in units of reading one row in a table scan (see `cost`).
 
 mod access;
+mod aggregate;
 mod build;
 mod cost;
 mod estimate;
@@ -17,12 +18,14 @@ mod finish;
 mod fold;
 mod join;
 mod join_graph;
+mod join_method;
 mod join_order;
 mod lower;
 mod predicate;
 mod prepare;
 mod pushdown;
 mod ranges;
+mod sort;
 mod unnest;
 mod write;
 

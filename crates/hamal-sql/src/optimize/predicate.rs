@@ -74,6 +74,12 @@ pub fn compared_with<'e>(predicate: &'e Expr, key: &Expr) -> Option<(Comparison,
     }
 }
 
+/// Whether some filters allow a key only one value.
+pub fn has_one_value(key: &Expr, filters: &[Expr]) -> bool {
+    let mut bounds = filters.iter().filter_map(|filter| compared_with(filter, key));
+    bounds.any(|(comparison, value)| comparison == Comparison::Eq && is_fixed(value))
+}
+
 /// Whether a predicate cannot be true for a row in which all these columns are null.
 pub fn rejects_nulls(predicate: &Expr, columns: &IdSet) -> bool {
     excludes_null(predicate, &|expr| expr.as_column().is_some_and(|id| columns.contains(id)))

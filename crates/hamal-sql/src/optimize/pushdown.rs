@@ -160,7 +160,8 @@ pub(super) fn has_no_rows(plan: &Logical) -> bool {
     }
 }
 
-/// Takes out the predicates that read only some columns, and that may be evaluated more or less often.
+/// Takes out the predicates that read only some columns, and that may be evaluated more or less
+/// often.
 fn covered(predicates: &mut Vec<Expr>, columns: &IdSet) -> Vec<Expr> {
     predicates
         .extract_if(.., |predicate| columns.covers(predicate) && !predicate.is_volatile())

@@ -4,18 +4,21 @@
 //! |---|---|
 //! | `EXISTS`, `IN`, `ANY` | semi |
 //! | `NOT EXISTS`, `ALL`, correlated `NOT IN` | anti |
-//! | an aggregate correlated by equality | left, with the aggregate grouped by the correlated columns |
+//! | an aggregate correlated by equality | left, grouped by the correlated columns |
 //! | `LATERAL` | the same join, without being lateral |
 //!
 //! Each needs the subquery to read the outer row only in filters that can be *lifted* to its top,
-//! where they become the join's conditions. An uncorrelated `NOT IN` stays a hashed subquery.
+//! where they become the join's conditions. An uncorrelated `NOT IN` stays a subquery whose
+//! rows are hashed, and an `EXISTS` under an OR becomes one.
 
 use super::Optimizer;
 use super::fold;
 use super::predicate::{conjuncts, is_copyable, substitute};
 use crate::bind::logical::{Grouping, Joins, Logical, Member, Query};
 use crate::functions::Comparison;
-use crate::plan::{AggregateCall, Binding, Expr, ExprKind, JoinKind, Subquery, SubqueryKind};
+use crate::plan::{
+    AggregateCall, Binding, Expr, ExprKind, JoinKind, RowCount, Subquery, SubqueryKind,
+};
 use crate::stack;
 use crate::types::{Type, Value};
 use crate::vector::Vector;
@@ -26,7 +29,10 @@ struct Correlation<'b>(&'b [Binding]);
 
 impl Correlation<'_> {
     fn is_in(self, expr: &Expr) -> bool {
-        let is_own = |expr: &Expr| matches!(expr.kind, ExprKind::Outer(slot) if self.0.iter().any(|bound| bound.slot == slot));
+        let is_own = |expr: &Expr| match expr.kind {
+            ExprKind::Outer(slot) => self.0.iter().any(|bound| bound.slot == slot),
+            _ => false,
+        };
         !self.0.is_empty() && expr.contains(&is_own)
     }
 
@@ -272,8 +278,8 @@ impl Optimizer<'_> {
         Some(Expr::new(ExprKind::Coalesce(vec![found, Expr::boolean(false)]), Type::BOOL))
     }
 
-    /// The member that computes a correlated aggregate for all rows at once, and the expression that
-    /// reads it.
+    /// The member that computes a correlated aggregate for all rows at once, and the expression
+    /// that reads it.
     fn aggregate_join(&mut self, subquery: &Subquery) -> Option<(Member, Expr)> {
         let (subplan, correlation) =
             (&self.arena.subplans[subquery.plan], Correlation(&subquery.bindings));
@@ -332,7 +338,7 @@ impl Optimizer<'_> {
 /// EXISTS, whether it has any.
 fn strip(plan: &mut Logical, only_existence: bool) {
     loop {
-        let keeps_one = |count: &crate::plan::RowCount| {
+        let keeps_one = |count: &RowCount| {
             count.offset.is_none()
                 && count.limit.as_ref().and_then(|limit| limit.as_constant()?.as_i64()) >= Some(1)
         };

@@ -151,6 +151,8 @@ impl Dialect for Postgres {
         supports_load_extension(),
         supports_order_by_using_operator(),
         supports_set_names(),
+        supports_string_literal_column_alias(explicit: bool),
+        supports_string_literal_table_alias(explicit: bool),
         supports_sql_option_without_value(),
         supports_table_inheritance_markers(),
     }

@@ -1,6 +1,6 @@
 //! Shorthands for making expressions.
 
-use super::{Binding, Expr, ExprKind, SortKey};
+use super::{Binding, Expr, ExprKind, RowCount, SortKey};
 use crate::functions::{Comparison, ScalarFunction};
 use crate::types::{Type, Value};
 
@@ -111,6 +111,13 @@ impl Expr {
                 *expr = bound.value.clone();
             }
         });
+    }
+}
+
+impl RowCount {
+    /// `LIMIT 1`.
+    pub fn one() -> Self {
+        Self { limit: Some(Expr::literal(Value::Int8(1))), offset: None }
     }
 }
 

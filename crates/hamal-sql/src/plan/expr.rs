@@ -2,8 +2,9 @@
 //!
 //! The binder has made every conversion explicit: a function's arguments have the types it takes,
 //! and values that are compared or merged have one type, apart from modifiers and from the
-//! widenings that cost nothing (`integer` to `bigint`, `varchar` to `text`). Operators and casts are function calls; only what needs lazy evaluation, or means
-//! something to the optimizer, has a node of its own.
+//! widenings that cost nothing (`integer` to `bigint`, `varchar` to `text`). Operators and casts
+//! are function calls; only what needs lazy evaluation, or means something to the optimizer, has a
+//! node of its own.
 //!
 //! Trees can be a few thousand levels deep, so code that recurses on them grows its stack.
 

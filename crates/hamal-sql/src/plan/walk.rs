@@ -98,12 +98,12 @@ macro_rules! walks {
             /// The expressions of ON CONFLICT DO UPDATE.
             pub fn $exprs(&$($mut)? self) -> impl Iterator<Item = &$($mut)? Expr> {
                 let update = match self {
-                    Self::Insert(Some(OnConflict { action: ConflictAction::Update(update), .. })) => {
-                        Some(update)
-                    }
+                    Self::Insert(Some(OnConflict {
+                        action: ConflictAction::Update(update), ..
+                    })) => Some(update.values.$iter().chain(&$($mut)? update.filter)),
                     _ => None,
                 };
-                update.into_iter().flat_map(|update| update.values.$iter().chain(&$($mut)? update.filter))
+                update.into_iter().flatten()
             }
         }
 
@@ -111,7 +111,8 @@ macro_rules! walks {
             /// The steps that feed this one, in the order EXPLAIN shows them.
             pub fn $inputs(&$($mut)? self) -> Vec<&$($mut)? Plan> {
                 match &$($mut)? self.node {
-                    Node::Values(_) | Node::Scan(_) | Node::CteScan(_) | Node::WorkTable(_) => Vec::new(),
+                    Node::Values(_) | Node::Scan(_) => Vec::new(),
+                    Node::CteScan(_) | Node::WorkTable(_) => Vec::new(),
                     Node::Filter { input, .. }
                     | Node::Project { input, .. }
                     | Node::Expand { input, .. }

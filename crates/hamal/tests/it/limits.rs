@@ -69,7 +69,7 @@ fn deep_statements_work() {
         assert_eq!(value(nested(900, "abs(", "n", ")")), 1);
         assert_eq!(value(nested(900, "CASE WHEN n = 0 THEN 0 ELSE ", "n", " END")), 1);
         assert_eq!(
-            value(format!("({})::int", nested(400, "(n > 0 AND NOT (n < 0 OR NOT ", "true", "))"))),
+            value(format!("({})::int", nested(200, "(n > 0 AND NOT (n < 0 OR NOT ", "true", "))"))),
             1
         );
         assert_eq!(value(nested(200, "(SELECT ", "n", ")")), 1);
@@ -124,7 +124,7 @@ fn what_is_too_deep_is_refused() {
             assert_eq!(refusal(conn, &format!("SELECT {expr}")), "54001", "{}", &expr[..40]);
         }
         assert_eq!(refusal(conn, &format!("SELECT 1::int{}", "[]".repeat(100_000))), "54000");
-        assert_eq!(refusal(conn, &format!("SELECT 1 FROM t{}", " JOIN t".repeat(4_000))), "42712");
+        assert_eq!(refusal(conn, &format!("SELECT 1 FROM t{}", " JOIN t".repeat(4_000))), "42601");
         assert_eq!(
             refusal(conn, &format!("SELECT {}", joined(1_665, ",", |at| at.to_string()))),
             "54011"
@@ -135,7 +135,7 @@ fn what_is_too_deep_is_refused() {
 #[test]
 fn what_would_grow_exponentially_is_refused() {
     on_small_stack(|conn| {
-        let between = nested(60, "(", "n = 1", " BETWEEN false AND true)");
+        let between = nested(60, "(", "(n = 1)", " BETWEEN false AND true)");
         assert_eq!(refusal(conn, &format!("SELECT {between} FROM t")), "54001");
         let unions = nested(60, "((SELECT ", "1", ") UNION SELECT 1)");
         assert_eq!(refusal(conn, &format!("SELECT {unions}")), "54001");

@@ -45,7 +45,7 @@ fn a_column_s_length_limits_what_is_stored_but_not_what_is_compared() {
 
 #[test]
 fn a_misspelt_column_gets_a_position_and_a_hint() {
-    let error = shop().execute("SELECT id, nmae FROM item", []).unwrap_err();
+    let error = shop().execute("SELECT id, naem FROM item", []).unwrap_err();
     assert_eq!((error.code(), error.position()), ("42703", Some(12)));
     assert_eq!(error.hint(), Some("Perhaps you meant to reference the column \"item.name\"."));
 }
