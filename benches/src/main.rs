@@ -5,6 +5,7 @@ mod load;
 mod policies;
 mod restart;
 mod table;
+mod tpch;
 
 use clap::Parser;
 use hamal_benches::Result;
@@ -24,6 +25,8 @@ enum Command {
     Backup,
     /// Loading CSV, beside PostgreSQL's COPY and sqlite3's .import
     Load(load::Args),
+    /// The 22 queries of TPC-H beside PostgreSQL
+    Tpch(tpch::Args),
 }
 
 fn main() -> Result<()> {
@@ -34,5 +37,6 @@ fn main() -> Result<()> {
         Command::Policies => policies::run(),
         Command::Backup => backup::run(),
         Command::Load(args) => load::run(&args),
+        Command::Tpch(args) => tpch::run(&args),
     }
 }
