@@ -10,8 +10,11 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::expr::{ExprParser, Precedence};
-use super::{MAX_DEPTH, MAX_TOKENS, Parsed, keywords, position, reported_position};
+use super::{MAX_DEPTH, Parsed, keywords, position, reported_position};
 use crate::error::Error;
+
+/// The most tokens of one statement that may be read a second time.
+const MAX_READ_AGAIN: usize = 500_000;
 
 /// The dialect, and the state of parsing one statement.
 #[derive(Debug, Default)]
@@ -56,7 +59,7 @@ impl Postgres {
     pub fn count_second_reading(&self, tokens: usize) -> Parsed<()> {
         self.read_again.set(self.read_again.get() + tokens);
         match self.read_again.get() {
-            0..=MAX_TOKENS => Ok(()),
+            0..=MAX_READ_AGAIN => Ok(()),
             _ => Err(ParserError::RecursionLimitExceeded),
         }
     }
