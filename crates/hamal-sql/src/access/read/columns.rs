@@ -13,7 +13,7 @@ use crate::codec::RowDecoder;
 use crate::error::Result;
 use crate::exec::{Evaluator, KeySet, Scope, Sieve};
 use crate::plan::{Expr, ExprKind, Scan, ScanColumn};
-use crate::types::Type;
+use crate::types::{Layout, Type};
 use crate::vector::{Batch, Vector};
 
 /// A sieve that lets most rows through is tried on only one batch in this many.
@@ -196,32 +196,43 @@ impl Columns {
 
 /// Cuts `filter` into stages. Terms that need no further column stay with the one before.
 fn conditions(filter: &Expr, columns: usize, yielded: usize) -> Vec<Condition> {
-    let terms = match &filter.kind {
-        ExprKind::And(terms) => terms,
-        _ => std::slice::from_ref(filter),
+    let mut terms: Vec<&Expr> = match &filter.kind {
+        ExprKind::And(terms) => terms.iter().collect(),
+        _ => vec![filter],
     };
-    let mut stages: Vec<(usize, Vec<usize>)> = Vec::new();
+    terms.sort_by_key(|term| !is_cheap_and_safe(term));
+    let mut stages: Vec<(Vec<&Expr>, Vec<usize>)> = Vec::new();
     let mut last_stage = vec![None; columns];
-    for (position, term) in terms.iter().enumerate() {
+    for term in terms {
         let reads = term.columns();
         let new_reads: Vec<usize> =
             reads.iter().copied().filter(|&column| last_stage[column].is_none()).collect();
-        if stages.is_empty() || !new_reads.is_empty() {
-            stages.push((position, new_reads));
+        match stages.last_mut() {
+            Some((terms, _)) if new_reads.is_empty() => terms.push(term),
+            _ => stages.push((vec![term], new_reads)),
         }
         reads.into_iter().for_each(|column| last_stage[column] = Some(stages.len() - 1));
     }
-    let ends: Vec<usize> =
-        stages.iter().skip(1).map(|&(start, _)| start).chain([terms.len()]).collect();
-    let condition =
-        |(stage, ((start, reads), end)): (usize, ((usize, Vec<usize>), usize))| Condition {
-            test: Evaluator::all_of(&terms[start..end]),
+    let mut conditions = Vec::new();
+    for (stage, (terms, reads)) in stages.into_iter().enumerate() {
+        let last_reads = (yielded..columns).filter(|&column| last_stage[column] == Some(stage));
+        conditions.push(Condition {
+            test: Evaluator::all_of(&terms),
             reads,
-            last_reads: (yielded..columns)
-                .filter(|&column| last_stage[column] == Some(stage))
-                .collect(),
-        };
-    stages.into_iter().zip(ends).enumerate().map(condition).collect()
+            last_reads: last_reads.collect(),
+        });
+    }
+    conditions
+}
+
+/// Whether `term` compares an integer or a date with a given value. Testing that early saves work,
+/// and cannot raise an error that the written order would have avoided.
+fn is_cheap_and_safe(term: &Expr) -> bool {
+    let ExprKind::Compare(_, operands) = &term.kind else { return false };
+    let [left, right] = &**operands;
+    matches!(left.kind, ExprKind::Column(_))
+        && left.ty.layout() == Layout::Int
+        && matches!(right.kind, ExprKind::Constant(_) | ExprKind::Parameter(_) | ExprKind::Outer(_))
 }
 
 fn decode(

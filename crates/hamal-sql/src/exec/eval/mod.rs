@@ -52,7 +52,7 @@ impl Evaluator {
     }
 
     /// Compiles the AND of `terms`.
-    pub fn all_of(terms: &[Expr]) -> Self {
+    pub fn all_of(terms: &[&Expr]) -> Self {
         if let [term] = terms {
             return Self::new(term);
         }
