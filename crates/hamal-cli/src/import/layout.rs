@@ -137,7 +137,19 @@ impl Sample {
         let at = self.rows.iter().take(MAX_TITLE_ROWS + 1).position(spans).unwrap_or(0);
         let (line, header) = &self.rows[at];
         let above = at.checked_sub(1).map(|above| &self.rows[above]);
-        if self.looks_like_data(header, &self.rows[at + 1..]) {
+        let verdict = self.looks_like_data(header, &self.rows[at + 1..]);
+        // Where only text is below, a row that lacks just one name may be a header and no title.
+        let is_rival = |(rival, row): &&(u64, StringRecord)| {
+            rival + 1 == *line && row.len() + 1 == width && (width > 2 || self.is_padded())
+        };
+        if let (None, Some((rival, _))) = (verdict, above.filter(is_rival)) {
+            return Err(format!(
+                "line {rival} has one field fewer than the lines below it: pass --header-line \
+                 {line} if it is a title, or else give it that field, or pass --delimiter"
+            )
+            .into());
+        }
+        if verdict == Some(true) {
             let other = above.map_or(String::new(), |(line, _)| {
                 format!(", --header-line {line} or --delimiter if the header is above it")
             });
@@ -151,7 +163,12 @@ impl Sample {
     }
 
     /// Whether each column that holds numbers, dates and the like has one in `header` too.
-    fn looks_like_data(&self, header: &StringRecord, below: &[(u64, StringRecord)]) -> bool {
+    /// `None` if there is no such column.
+    fn looks_like_data(
+        &self,
+        header: &StringRecord,
+        below: &[(u64, StringRecord)],
+    ) -> Option<bool> {
         let class = |field: &str| Some(field.trim()).filter(|text| !text.is_empty()).map(Class::of);
         let typed = header.iter().enumerate().filter_map(|(position, heading)| {
             let mut classes = below.iter().filter_map(|(_, row)| class(row.get(position)?));
@@ -159,7 +176,7 @@ impl Sample {
             let is_alike = class(heading)? == first;
             classes.all(|other| other == first).then_some(is_alike)
         });
-        typed.reduce(|all, one| all && one).unwrap_or(false)
+        typed.reduce(|all, one| all && one)
     }
 }
 

@@ -109,6 +109,12 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
         (b"d\n01/02/2024\n", "\"01/02/2024\" on line 2", &["--date-order", "dmy"], "2024-02-01\n"),
         (b"k,n\na,\"1,234\"\n", "\"1,234\" on line 2", &["--decimal", "point"], "a\t1234\n"),
         (b"1,a\n2,b\n", "line 1 looks like data", &["--no-header"], "1\ta\n2\tb\n"),
+        (
+            b"k,n\na,b,c\nd,e,f\n",
+            "line 1 has one field fewer",
+            &["--header-line", "2"],
+            "d\te\tf\n",
+        ),
         (b"k,n\na,1\nb,2\n\nc\n", "line 5", &["--pad-rows"], "c\t\\N\n"),
         (b"k,n\na,1\n\"b,2\nc,3\n", "line 3: a quote", &["--no-quotes"], "\"b\t2\nc\t3\n"),
         (b"k\n\xcf\xf0\xe8\xe2\xe5\xf2\n", "line 2", &["--encoding", "windows-1251"], "Привет\n"),
