@@ -235,7 +235,8 @@ impl<'a> Checker<'a> {
         }
         let is_in_range =
             node::fence(&page) == range.1 && (page.count() == 0 || node::key(&page, 0) >= range.0);
-        if !is_dead && !(is_in_range && node::is_ordered(&page)) {
+        let is_sound = is_in_range && node::is_ordered(&page);
+        if !is_sound && !is_dead {
             self.complain(id, "its keys are out of order");
         }
         let Some(below) =

@@ -243,9 +243,10 @@ impl Log {
             lsn.min(self.unarchived()),
             (spare / self.directory.config.segment_size) as usize,
         );
-        released
-            .inspect_err(|error| error.leaves_doubt().then(|| self.stop(error)).unwrap_or(()))
-            .and(archiving)
+        if let Some(error) = released.as_ref().err().filter(|error| error.leaves_doubt()) {
+            self.stop(error);
+        }
+        released.and(archiving)
     }
 
     /// The first LSN that has yet to be archived, if there is an archive.

@@ -36,8 +36,10 @@ struct Question {
     /// The answer that all columns with evidence agree on.
     consensus: Option<usize>,
     /// The answer that a value such as this has by convention.
-    convention: Box<dyn Fn(&str) -> Option<usize>>,
+    convention: Convention,
 }
+
+type Convention = Box<dyn Fn(&str) -> Option<usize>>;
 
 /// A reading for each survey. `names` are those of their columns.
 pub fn decide(

@@ -219,12 +219,7 @@ impl<'a> Life<'a> {
         let is_commit = self.rng.u8(..3) > 0;
         apply(&mut next.tables, if is_commit { &effects } else { &[] });
         let sql = format!("{} PREPARED '{name}'", if is_commit { "COMMIT" } else { "ROLLBACK" });
-        if self.decide(&sql, next.clone(), true)?.is_none() && !is_commit {
-            // A rollback needs no room, and only making it durable has failed.
-            self.oracle.doubt(next);
-            return Err(Stop::Fault);
-        }
-        Ok(())
+        self.decide(&sql, next, true).map(drop)
     }
 
     fn roll_back(&mut self) -> Step {

@@ -45,10 +45,10 @@ impl Generator<'_> {
         let Some((&number, table)) = self.rng.choice(tables) else { return self.create_table() };
         match self.rng.u8(..100) {
             ..2 if tables.len() < MAX_TABLES => self.create_table(),
-            ..8 => self.redefine(number, table),
-            ..38 => self.insert(number, table),
-            ..64 => self.update(number, table),
-            ..80 => self.delete(number, table),
+            0..8 => self.redefine(number, table),
+            8..38 => self.insert(number, table),
+            38..64 => self.update(number, table),
+            64..80 => self.delete(number, table),
             _ => self.select(number, table),
         }
     }

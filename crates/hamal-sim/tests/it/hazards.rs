@@ -249,7 +249,7 @@ fn hazard_09_no_reader_is_shown_a_commit_that_is_not_durable() -> Verdict {
     let stall = Arc::new(Barrier::new(2));
     let stalled = stall.clone();
     disk.set_hook(move |call, _| {
-        (0..2).filter(|_| call == Call::Sync).for_each(|_| drop(stalled.wait()))
+        (0..2).filter(|_| call == Call::Sync).for_each(|_| _ = stalled.wait())
     });
     std::thread::scope(|scope| {
         let writer = scope.spawn(|| error_code(&database, "UPDATE t SET v = 2"));

@@ -91,3 +91,17 @@ fn the_example_moves_all_or_nothing_with_a_crash_at_every_step() -> Verdict {
     assert!(outcomes.contains(&(70, 130)) && outcomes.contains(&(100, 100)));
     Ok(())
 }
+
+#[test]
+fn a_rollback_is_durable_even_if_its_undo_has_to_wait() -> Verdict {
+    let disk = disk_with_rows(5);
+    let database = open(&disk)?;
+    run(&database, "BEGIN; UPDATE t SET v = 1; PREPARE TRANSACTION 'p'");
+    disk.plan(Fault::FailedRead, 0);
+    run(&database, "ROLLBACK PREPARED 'p'");
+    assert!(disk.has_struck());
+    disk.cut_power_keeping(0.0);
+    let sql = "SELECT sum(v), (SELECT count(*) FROM pg_prepared_xacts) FROM t";
+    assert_eq!(answer(&open(&disk)?, sql), "0|0");
+    Ok(())
+}

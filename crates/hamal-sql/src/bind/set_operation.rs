@@ -13,6 +13,8 @@ use crate::parse::too_deep;
 use crate::plan::SetOperation;
 use crate::types::Type;
 
+type Aligned = (Vec<Query>, Vec<ColumnId>, Vec<Rc<str>>);
+
 impl Binder<'_> {
     pub(super) fn set_operation(&mut self, mut body: &SetExpr) -> Result<Bound> {
         let mut operations = Vec::new();
@@ -83,12 +85,7 @@ impl Binder<'_> {
 
     /// Converts the inputs to common types. Returns them, new columns for the result, and its
     /// names.
-    fn align(
-        &mut self,
-        construct: &str,
-        arms: Vec<Bound>,
-        compared: bool,
-    ) -> Result<(Vec<Query>, Vec<ColumnId>, Vec<Rc<str>>)> {
+    fn align(&mut self, construct: &str, arms: Vec<Bound>, compared: bool) -> Result<Aligned> {
         let names: Vec<_> = arms[0].outputs.iter().map(|output| output.name.clone()).collect();
         arms.iter().try_for_each(|arm| check_width(construct, names.len(), arm))?;
         let mut types = Vec::with_capacity(names.len());

@@ -29,6 +29,9 @@ pub(super) struct PendingWindow {
     order_by: Vec<(Expr, SortKey)>,
 }
 
+/// What a window is partitioned by, and what it is ordered by.
+type WindowKeys = (Vec<Expr>, Vec<(Expr, SortKey)>);
+
 impl PendingWindow {
     pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
         let order = self.order_by.iter_mut().map(|(value, _)| value);
@@ -251,7 +254,7 @@ impl Binder<'_> {
         Ok((args, ty))
     }
 
-    fn window_keys(&mut self, spec: &WindowSpec) -> Result<(Vec<Expr>, Vec<(Expr, SortKey)>)> {
+    fn window_keys(&mut self, spec: &WindowSpec) -> Result<WindowKeys> {
         let (mut partition_by, mut order_by) = (Vec::new(), Vec::new());
         for item in spec.partition_by.iter().filter(|item| exclusion(item).is_none()) {
             let value = self.expr(item)?;

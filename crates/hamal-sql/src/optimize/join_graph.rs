@@ -179,7 +179,7 @@ pub(super) fn equated_columns(predicate: &Expr) -> Option<[&Expr; 2]> {
 
 /// From `a = b AND b = 1` follows `a = 1`, which an index on `a` can use, and which makes `a = b`
 /// needless. The same goes from the predicates into the conditions of outer joins.
-fn propagate_constants(predicates: &mut Vec<Expr>, members: &mut [Member]) {
+fn propagate_constants(predicates: &mut [Expr], members: &mut [Member]) {
     let mut known: HashMap<ColumnId, Expr> = HashMap::new();
     for predicate in predicates.iter() {
         if let ExprKind::Compare(Comparison::Eq, pair) = &predicate.kind

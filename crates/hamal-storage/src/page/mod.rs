@@ -243,12 +243,13 @@ impl Page {
         for (offset, len) in extents {
             ensure(offset >= start && offset + len <= end, "a slot points outside its data")?;
             used += len;
-            for word in offset / 64..(offset + len).div_ceil(64) {
+            let words = offset / 64..(offset + len).div_ceil(64);
+            for (word, bits) in words.clone().zip(&mut taken[words]) {
                 let (from, to) =
                     (offset.saturating_sub(word * 64), (offset + len - word * 64).min(64));
                 let mask = (u64::MAX >> (64 - (to - from))) << from;
-                ensure(taken[word] & mask == 0, "two slots overlap")?;
-                taken[word] |= mask;
+                ensure(*bits & mask == 0, "two slots overlap")?;
+                *bits |= mask;
             }
         }
         ensure(used + self.u16(GARBAGE) == end - start, "its free space is miscounted")

@@ -173,15 +173,17 @@ impl Engine {
 }
 
 impl Actor<'_> {
-    /// Returns an LSN that, once durable, makes the rollback certain.
+    /// Logs the decision first, as a CLR that changes nothing: the undo itself may fail, and be left to
+    /// the background. Returns that record's LSN.
     fn roll_back_prepared(&mut self) -> Result<Lsn> {
         let table = Heap::REGISTRY.table;
-        self.acquire(
-            Request { name: Name::Table(table), mode: LockMode::IntentExclusive, table },
-            Wait::Block,
-        )?;
-        self.engine.transactions.transition(self.work.txn(), || Some(State::Running));
+        let request = Request { name: Name::Table(table), mode: LockMode::IntentExclusive, table };
+        self.acquire(request, Wait::Block)?;
+        let (txn, prev_lsn) = (self.work.txn(), self.work.last_lsn());
+        let decision = Head::Clr { txn, prev_lsn, undo_next_lsn: prev_lsn };
+        let logged = self.log_decision(decision, |_| State::Running);
+        let lsn = logged.inspect_err(|_| self.engine.set_aside(self.work))?;
         self.rollback();
-        Ok(self.engine.log().end().back(1))
+        Ok(lsn)
     }
 }

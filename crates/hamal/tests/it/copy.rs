@@ -49,7 +49,8 @@ fn load(options: &str, data: &[u8]) -> Result<Vec<Option<String>>, Error> {
 
 #[test]
 fn fields_are_read_as_postgresql_reads_them() {
-    let cases: &[(&str, &[u8], &[Option<&str>])] = &[
+    type Case = (&'static str, &'static [u8], &'static [Option<&'static str>]);
+    let cases: &[Case] = &[
         (
             "",
             b"1\ta\\tb\\n\\\\\n2\t\\N\n3\t\n4\t\\\\N",
