@@ -175,11 +175,11 @@ impl Engine {
         // An earlier attempt's log directories are ours to use again.
         let new_master = dir.join(NEW_MASTER_FILE);
         let attempt = MasterFile::open(vfs, &new_master, Open::Write);
-        let earlier = attempt.as_ref().ok().and_then(|file| file.read().ok());
-        let identity = earlier.map_or_else(
-            || Identity { database: vfs.random(), history: 0 },
-            |master| master.identity,
-        );
+        let identity = match attempt.as_ref().map(MasterFile::read) {
+            Ok(Ok(earlier)) => earlier.identity,
+            Ok(Err(error)) if error.kind() == ErrorKind::Io => return Err(error),
+            _ => Identity { database: vfs.random(), history: 0 },
+        };
         let master = Master { identity, layout, ..Master::default() };
         locks.extend(claim_log_dirs(options, &master)?);
         let master_file = attempt.or_else(|_| MasterFile::open(vfs, &new_master, Open::Create))?;

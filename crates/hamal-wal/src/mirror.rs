@@ -79,9 +79,13 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
 fn exchange_frames(copies: &[Segment], start: Lsn, limit: Lsn) -> Result<Lsn> {
     let mut agreed = start;
     loop {
-        let reach =
-            |copy: &Segment| copy.walk(agreed, limit, |_, _| Ok(())).map_or(agreed, |run| run.end);
-        let ends: Vec<Lsn> = copies.iter().map(reach).collect();
+        // A copy that cannot be read is mended like one that is damaged, unless none can be.
+        let reach = |copy: &Segment| copy.walk(agreed, limit, |_, _| Ok(())).map(|run| run.end);
+        let reached: Vec<Result<Lsn>> = copies.iter().map(reach).collect();
+        if reached.iter().all(Result::is_err) {
+            return reached.into_iter().next().unwrap_or(Ok(agreed));
+        }
+        let ends: Vec<Lsn> = reached.into_iter().map(|end| end.unwrap_or(agreed)).collect();
         let Some((best, &furthest)) = copies.iter().zip(&ends).max_by_key(|&(_, end)| end) else {
             return Ok(agreed);
         };

@@ -112,7 +112,10 @@ pub fn restore(
 }
 
 fn ensure_vacant(vfs: &dyn Vfs, dest: &Path) -> Result<()> {
-    let names = vfs.list(dest).unwrap_or_default();
+    let names = match vfs.list(dest) {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Vec::new(),
+        listed => listed.during("list", dest)?,
+    };
     let has = |wanted: &str| names.iter().any(|name| name == wanted);
     if has(UNFINISHED_MASTER_FILE) && !has(MASTER_FILE)
         || names.iter().all(|name| name == LOCK_FILE || name == "lost+found")
