@@ -3,6 +3,10 @@
 use crate::frame::{self, MAX_HEADER_LEN, MAX_RECORD_LEN, Parsed};
 use crate::{Log, Lsn, Result, mirror};
 
+/// How much is read before a record when the reading goes backward, and the step that suggests so.
+const BEHIND: u64 = 16 * 1024;
+const NEAR: u64 = 1024;
+
 /// A window onto the log, sized for one pattern of access.
 #[derive(Debug)]
 pub struct Reader {
@@ -26,7 +30,7 @@ impl Reader {
 
     /// For a transaction's records, newest first.
     pub fn backward() -> Reader {
-        Reader::new(16 * 1024, 512)
+        Reader::new(BEHIND, 512)
     }
 
     fn new(behind: u64, ahead: usize) -> Reader {
@@ -107,12 +111,15 @@ impl Reader {
     }
 
     fn fill(&mut self, log: &Log, lsn: Lsn, ahead: usize) -> Result<()> {
+        // Records that were written together are often wanted together, newest first.
+        let is_near = lsn < self.window_start && self.window_start - lsn < NEAR;
+        let behind = if is_near { BEHIND } else { self.behind };
         self.window.clear();
         let mut durable = log.durable();
         if lsn >= durable {
             let tail = log.tail.lock();
             if let Some(chunk) = tail.chunk_at(lsn) {
-                self.window_start = lsn.back(self.behind).max(chunk.start).min(chunk.end());
+                self.window_start = lsn.back(behind).max(chunk.start).min(chunk.end());
                 let end = (lsn + ahead as u64).min(chunk.end());
                 let range =
                     (self.window_start - chunk.start) as usize..(end - chunk.start) as usize;
@@ -125,7 +132,7 @@ impl Reader {
         }
         let (start, next) = log.directory.bounds(lsn)?;
         let segment = log.directory.segment(start)?;
-        self.window_start = lsn.back(self.behind).max(start);
+        self.window_start = lsn.back(behind).max(start);
         self.salt = segment.header.salt;
         // Beyond its end a segment may hold valid frames that a crash cut off from the log.
         let end = (lsn + ahead as u64).min(next.unwrap_or(durable));

@@ -92,7 +92,7 @@ impl Tail {
 
     /// Lets go of the chunks before `durable`.
     pub fn synced(&mut self, durable: Lsn) {
-        const MAX_EMPTY: usize = 8;
+        const MAX_EMPTY: usize = 32;
         while let Some(chunk) = self.closed.pop_front_if(|chunk| chunk.end() <= durable) {
             self.unmarked = Some(durable);
             if let Some(Chunk { mut bytes, .. }) =

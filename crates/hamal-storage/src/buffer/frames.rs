@@ -122,6 +122,14 @@ impl Frames {
         })
     }
 
+    /// Readies the next large chunk of a pool that is filling, so that no writer has to wait while the
+    /// system clears its memory.
+    pub fn grow_ahead(&self) {
+        if self.len() > FRAMES_IN_SMALL_CHUNKS {
+            self.get((self.len() + LARGE_CHUNK / 2).min(self.capacity - 1));
+        }
+    }
+
     /// A frame that has never been used, while there are any.
     pub fn grow(&self) -> Option<(&Frame, RwLockWriteGuard<'_, Resident>)> {
         let next = |len| (len < self.capacity).then_some(len + 1);

@@ -89,6 +89,11 @@ impl BufferPool {
         self.frames.len() == self.capacity()
     }
 
+    /// Readies memory that the pool is about to need.
+    pub fn grow_ahead(&self) {
+        self.frames.grow_ahead();
+    }
+
     /// Fetches that found their page in memory.
     pub fn hits(&self) -> u64 {
         self.frames.hits()

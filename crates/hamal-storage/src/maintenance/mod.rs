@@ -183,6 +183,7 @@ impl Engine {
     fn run_janitor(&self) {
         let mut pause = Duration::ZERO;
         while self.pause(&self.maintenance.wake_janitor, pause) {
+            self.pool.grow_ahead();
             // Undo and purge fetch pages one by one, which costs less once the redo pass is through.
             let tasks: &[Task] = match self.pool.dirty.awaiting_redo() > 0 && self.is_redo_running()
             {

@@ -10,7 +10,7 @@ use crate::engine::Engine;
 use crate::{Error, ErrorKind, Result};
 
 /// With this much log in memory, the background thread is asked to write it.
-const WAKE_AT: u64 = 512 * 1024;
+const WAKE_AT: u64 = 1 << 20;
 /// With this much, a writer writes it itself.
 const FLUSH_AT: u64 = 8 << 20;
 /// A rollback on a full disk goes on in memory up to this much.
@@ -38,6 +38,10 @@ impl Engine {
     #[cold]
     fn pace(&self) -> Result<()> {
         self.start_threads();
+        // They may have been asleep for long, and a load needs them now.
+        if self.maintenance.is_quiet.swap(false, Ordering::Relaxed) {
+            self.maintenance.wake_janitor.notify_one();
+        }
         self.keep_buffer_short()?;
         let stride = (self.options.max_log_size / 256).min(64 * 1024);
         self.maintenance.next_pacing.store((self.log().end() + stride).0, Ordering::Relaxed);
