@@ -40,6 +40,7 @@ impl Engine {
         self.start_threads();
         // They may have been asleep for long, and a load needs them now.
         if self.maintenance.is_quiet.swap(false, Ordering::Relaxed) {
+            self.maintenance.wake_writer.notify_one();
             self.maintenance.wake_janitor.notify_one();
         }
         self.keep_buffer_short()?;
