@@ -7,6 +7,10 @@ use std::sync::Arc;
 
 use crate::{File, Lock, Open, Vfs};
 
+/// Linux caches a write in units as large as it is, and ext4 then goes over the whole unit for each later
+/// write to a part of it. After writes of 4 MiB, writing one page costs several times as much.
+const LONGEST_WRITE: usize = if cfg!(target_os = "linux") { 32 * 1024 } else { usize::MAX };
+
 /// The real file system. On Unix, only the owner may read what it creates.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct DiskVfs;
@@ -112,6 +116,7 @@ impl File for DiskFile {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        let bytes = &bytes[..bytes.len().min(LONGEST_WRITE)];
         #[cfg(unix)]
         return std::os::unix::fs::FileExt::write_at(&self.file, bytes, offset);
         #[cfg(windows)]
