@@ -32,6 +32,7 @@ mod directory;
 mod error;
 mod frame;
 mod gather;
+mod linger;
 mod log;
 mod lsn;
 mod mirror;
@@ -54,6 +55,7 @@ pub use log::{Config, Log, Stats};
 pub use lsn::Lsn;
 pub use reader::Reader;
 pub use segment::{FORMAT_VERSION, Identity};
+pub use turns::Purpose;
 
 #[cfg(test)]
 mod tests;

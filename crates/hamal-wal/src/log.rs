@@ -17,7 +17,7 @@ use crate::sabotage::{self, Sabotage};
 use crate::segment::{Identity, Segment};
 use crate::sync::Mutex;
 use crate::tail::{Chunk, Tail};
-use crate::turns::Turns;
+use crate::turns::{Purpose, Turns};
 use crate::writer::{FIRST_ROOM, Writer};
 use crate::{Error, IoContext, Lsn, Result};
 
@@ -139,15 +139,18 @@ impl Log {
     /// Writes out all that has been appended, and claims disk space beyond it for `record`.
     pub fn make_room(&self, record: Sealed<'_>) -> Result<()> {
         let len = (MARK_LEN + record.len()) as u64;
-        self.lead(Lsn::MAX, |writer| writer.make_room(&self.directory, len))
+        self.lead(Lsn::MAX, Purpose::Other, |writer| writer.make_room(&self.directory, len))
     }
 
     /// Returns once the record at `lsn`, and all before it, are durable.
+    #[inline]
     pub fn flush(&self, lsn: Lsn) -> Result<()> {
-        if lsn < self.durable() {
-            return Ok(());
-        }
-        let result = self.lead(lsn, Writer::sync);
+        if lsn < self.durable() { Ok(()) } else { self.flush_for(lsn, Purpose::Other) }
+    }
+
+    /// As [`Log::flush`]. The purpose says whether the sync may wait for company.
+    pub fn flush_for(&self, lsn: Lsn, purpose: Purpose) -> Result<()> {
+        let result = self.lead(lsn, purpose, Writer::sync);
         // The write that failed may have been of later records.
         if lsn < self.durable() { Ok(()) } else { result }
     }
@@ -169,21 +172,28 @@ impl Log {
 
     /// Ends the last segment, so that all that has been appended can be archived.
     pub fn end_segment(&self) -> Result<()> {
-        self.lead(Lsn::MAX, |writer| writer.roll(&self.directory))
+        self.lead(Lsn::MAX, Purpose::Other, |writer| writer.roll(&self.directory))
     }
 
     /// Makes all durable and gives back unused space. Nothing may be appended meanwhile.
     pub fn trim(&self) -> Result<()> {
-        self.lead(Lsn::MAX, |writer| writer.sync().and_then(|()| writer.trim()))?;
+        self.lead(Lsn::MAX, Purpose::Other, |writer| writer.sync().and_then(|()| writer.trim()))?;
         self.directory.trim_finished(self.opened_at.back(1))
     }
 
     /// Becomes the leader, writes the tail and calls `finish`; unless another leader makes `wanted`
     /// durable first.
-    fn lead(&self, wanted: Lsn, finish: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
-        let Some(mut leader) = self.turns.take(wanted, || self.durable()) else { return Ok(()) };
-        let result = self.ensure_running().and_then(|()| self.write_tail(&mut leader, finish));
-        self.turns.give_back(leader, self.durable());
+    fn lead(
+        &self,
+        wanted: Lsn,
+        purpose: Purpose,
+        finish: impl FnOnce(&mut Writer) -> Result<()>,
+    ) -> Result<()> {
+        let Some(mut turn) = self.turns.take(wanted, purpose, || self.durable()) else {
+            return Ok(());
+        };
+        let result = self.ensure_running().and_then(|()| self.write_tail(&mut turn.baton, finish));
+        self.turns.give_back(turn, self.durable());
         result
     }
 

@@ -1,4 +1,4 @@
 //! The locks that the engine is built on, in one place so that a model checker can replace them.
 
 pub use parking_lot::{Condvar, Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
-pub use std::thread::{Thread, current, park, yield_now};
+pub use std::thread::{Thread, current, park, park_timeout, yield_now};

@@ -1,6 +1,6 @@
 //! The engine's locks with `parking_lot`'s calls and `shuttle`'s scheduling, for model checking.
 //!
-//! No wait times out here, so a lost wake-up shows as a deadlock.
+//! No wait for a signal times out here, so a lost wake-up shows as a deadlock.
 
 #![allow(missing_docs, reason = "the items are parking_lot's")]
 
@@ -9,6 +9,11 @@ use std::sync::PoisonError;
 use std::time::Duration;
 
 pub use shuttle::thread::{Thread, current, park, yield_now};
+
+/// The one wait whose end nobody need signal.
+pub fn park_timeout(_: Duration) {
+    yield_now();
+}
 
 #[derive(Debug, Default)]
 pub struct Mutex<T>(shuttle::sync::Mutex<T>);

@@ -4,10 +4,9 @@
 //! to snapshots. Whoever reads its rows under a lock in between commits later in the same log, or
 //! waits for that sync too, so nobody is told of anything that a crash could take back.
 
-use hamal_wal::Lsn;
 use hamal_wal::sabotage::{self, Sabotage};
-
 use hamal_wal::sync::yield_now;
+use hamal_wal::{Lsn, Purpose};
 
 use super::{Actor, Work};
 use crate::buffer::Urgency;
@@ -33,13 +32,12 @@ impl Actor<'_> {
         } else {
             Lsn::NONE
         };
-        if publish.is_none() {
-            self.release();
-        }
+        let has_passed_lock_on = publish.is_none() && self.release();
+        let purpose = if has_passed_lock_on { Purpose::CommitInChain } else { Purpose::Commit };
         let outcome = if awaited == Lsn::NONE {
             Ok(())
         } else {
-            self.engine.await_commit(awaited, is_synchronous)
+            self.engine.await_commit(awaited, is_synchronous.then_some(purpose))
         };
         if let Some(publish) = publish {
             if outcome.is_ok() {
@@ -97,7 +95,8 @@ impl Actor<'_> {
     #[inline]
     pub fn rollback(&mut self) {
         if self.work.progress.is_none() {
-            return self.release();
+            self.release();
+            return;
         }
         match self.undo(Lsn::NONE, u64::MAX) {
             Ok(_) => self.finish_rollback(),
@@ -158,11 +157,12 @@ impl Actor<'_> {
         self.drop_snapshot();
     }
 
-    /// Lets go of everything, and makes the handle idle.
+    /// Lets go of everything, and makes the handle idle. Returns whether a lock has passed to a waiter.
     #[inline]
-    pub(super) fn release(&mut self) {
+    pub(super) fn release(&mut self) -> bool {
         self.drop_all_snapshots();
-        if self.engine.locks.release_all(&self.work.locker) {
+        let has_woken = self.engine.locks.release_all(&self.work.locker);
+        if has_woken {
             // The new holder may be waiting for this core, and others for it. A sync can start later.
             yield_now();
         }
@@ -172,14 +172,15 @@ impl Actor<'_> {
         work.hints.clear();
         (work.progress, work.is_open) = (None, false);
         (work.statement_lsn, work.depends_on) = (Lsn::MAX, Lsn::NONE);
+        has_woken
     }
 }
 
 impl Engine {
-    /// Returns once the commit at `lsn` is published and, if `is_synchronous`, durable.
-    pub fn await_commit(&self, lsn: Lsn, is_synchronous: bool) -> Result<()> {
-        if is_synchronous && !sabotage::active(Sabotage::NoSyncAtCommit) {
-            self.log().flush(lsn)?;
+    /// Returns once the commit at `lsn` is published and, if there is a `sync` to ask for, durable.
+    pub fn await_commit(&self, lsn: Lsn, sync: Option<Purpose>) -> Result<()> {
+        if let Some(purpose) = sync.filter(|_| !sabotage::active(Sabotage::NoSyncAtCommit)) {
+            self.log().flush_for(lsn, purpose)?;
         }
         self.transactions.publish(self.log().durable().max(lsn + 1));
         Ok(())

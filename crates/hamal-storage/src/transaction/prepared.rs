@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use hamal_wal::sync::Mutex;
-use hamal_wal::{Lsn, Reader};
+use hamal_wal::{Lsn, Purpose, Reader};
 
 use super::{Actor, Wait, Work};
 use crate::encoding::{Decoded, Malformed, put, take};
@@ -162,7 +162,7 @@ impl Engine {
                 return Err(error);
             }
         };
-        let durable = self.await_commit(lsn, true);
+        let durable = self.await_commit(lsn, Some(Purpose::Commit));
         actor.release();
         self.end_holds(info.txn, commit && self.options.force);
         self.prepared.0.lock().remove(name);

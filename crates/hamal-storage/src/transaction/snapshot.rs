@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
-use hamal_wal::Lsn;
 use hamal_wal::sabotage::{self, Sabotage};
+use hamal_wal::{Lsn, Purpose};
 
 use super::{Actor, Isolation, Read, RowLock, Work};
 use crate::engine::Engine;
@@ -184,7 +184,7 @@ impl Actor<'_> {
         if work.depends_on != Lsn::NONE {
             engine.await_commit(
                 std::mem::take(&mut work.depends_on),
-                work.settings.synchronous_commit,
+                work.settings.synchronous_commit.then_some(Purpose::Other),
             )?;
         }
         if sabotage::active(Sabotage::SnapshotSeesUndurableCommit) {
