@@ -17,14 +17,16 @@ impl LockTable {
     /// Joins the queue for a lock. [`Locker::wait`] then tells when it is granted.
     pub fn start_waiting(&self, locker: &Arc<Locker>, request: Request) -> Result<(), Deadlock> {
         let _graph = self.graph.lock();
-        {
-            let mut shard = self.shard(request.name);
-            let queue = shard.entry(request.name).or_default();
-            locker.state.lock().waiting_for = Some(request.name);
-            queue.enqueue(request.by(locker));
-            queue.wake(request.name);
-        }
+        self.enqueue(locker, request);
         self.leave_if_on_cycle(locker)
+    }
+
+    fn enqueue(&self, locker: &Arc<Locker>, request: Request) {
+        let mut shard = self.shard(request.name);
+        let queue = shard.entry(request.name).or_default();
+        locker.state.lock().waiting_for = Some(request.name);
+        queue.enqueue(request.by(locker));
+        queue.wake(request.name);
     }
 
     /// For a long wait: inheriting a gap lock adds an edge without anyone starting to wait.
@@ -55,22 +57,62 @@ impl LockTable {
     }
 
     fn is_on_cycle(&self, start: &Arc<Locker>) -> bool {
-        let mut seen = HashSet::new();
+        let (mut seen, mut is_back) = (HashSet::new(), false);
         let mut frontier = vec![start.clone()];
-        while let Some(locker) = frontier.pop() {
+        while let Some(locker) = frontier.pop().filter(|_| !is_back) {
             let Some(wanted) = locker.state.lock().waiting_for else { continue };
-            let shard = self.shard(wanted);
-            for blocker in
-                shard.get(&wanted).into_iter().flat_map(|queue| queue.nearest_blockers(&locker))
-            {
-                if start.is_tied_to(&blocker.locker) {
-                    return true;
-                }
-                if seen.insert(blocker.locker.id) {
-                    frontier.push(blocker.locker.clone());
-                }
+            if let Some(queue) = self.shard(wanted).get(&wanted) {
+                queue.follow_wait(&locker, |blocker, is_to_follow| {
+                    is_back |= start.is_tied_to(blocker);
+                    if is_to_follow && seen.insert(blocker.id) {
+                        frontier.push(blocker.clone());
+                    }
+                });
             }
         }
-        false
+        is_back
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::proptest;
+    use proptest::sample::select;
+
+    use super::*;
+    use crate::lock::Name;
+    use crate::{LockMode, TableId};
+
+    /// Follows one edge at a time.
+    fn waits_for_itself(locks: &LockTable, start: &Arc<Locker>) -> bool {
+        let (mut seen, mut frontier) = (HashSet::new(), locks.blockers(start));
+        while let Some(locker) = frontier.pop() {
+            if seen.insert(locker.id) {
+                frontier.extend(locks.blockers(&locker));
+            }
+        }
+        seen.contains(&start.id)
+    }
+
+    proptest! {
+        #![proptest_config(crate::tests::seeded(2000))]
+
+        #[test]
+        fn a_pass_over_a_whole_queue_finds_the_cycles_that_single_edges_do(
+            requests in vec((0..6_usize, 0..2_u32, select(&LockMode::ALL[..])), 12),
+        ) {
+            let locks = LockTable::default();
+            let lockers: Vec<_> = (0..6).map(|_| locks.new_locker()).collect();
+            for (at, table, mode) in requests {
+                let (locker, table) = (&lockers[at], TableId(table));
+                if locker.state.lock().waiting_for.is_none() {
+                    locks.enqueue(locker, Request { name: Name::Table(table), mode, table });
+                }
+            }
+            for locker in &lockers {
+                assert_eq!(locks.is_on_cycle(locker), waits_for_itself(&locks, locker));
+            }
+        }
     }
 }

@@ -112,23 +112,41 @@ impl Queue {
             .flat_map(|at| self.blockers_at(at))
     }
 
-    /// Enough of them to reach all the others: an exclusive waiter waits for all who are before it.
-    pub fn nearest_blockers(&self, locker: &Arc<Locker>) -> impl Iterator<Item = &Claim> {
-        let mut is_rest_implied = false;
-        self.blockers(locker).take_while(move |blocker| {
-            let implies_rest =
-                blocker.mode == LockMode::Exclusive && !self.goes_first(&blocker.locker);
-            !std::mem::replace(&mut is_rest_implied, implies_rest)
-        })
+    /// Calls `meet` for all whom a waiter waits for here, directly or through other waiters, and says of
+    /// each whether its own wait, if it has one, is still to be followed. One pass covers a long queue.
+    pub fn follow_wait(&self, locker: &Arc<Locker>, mut meet: impl FnMut(&Arc<Locker>, bool)) {
+        let Some(at) = self.waiters.iter().position(|waiter| waiter.is(locker)) else { return };
+        let mut modes =
+            SmallVec::<[LockMode; LockMode::ALL.len()]>::from_elem(self.waiters[at].mode, 1);
+        let is_met = |claim: &Claim, modes: &[LockMode]| {
+            modes.iter().any(|&mode| claim.blocks(locker, mode))
+        };
+        for waiter in self.waiters_before(at).iter().rev() {
+            if is_met(waiter, &modes) {
+                // An upgrade has fewer blockers than its mode and its place suggest.
+                let is_upgrade = self.goes_first(&waiter.locker);
+                if !is_upgrade && !modes.contains(&waiter.mode) {
+                    modes.push(waiter.mode);
+                }
+                meet(&waiter.locker, is_upgrade);
+            }
+        }
+        for holder in self.holders.iter().filter(|holder| is_met(holder, &modes)) {
+            meet(&holder.locker, true);
+        }
+    }
+
+    /// Those that a waiter may not pass.
+    fn waiters_before(&self, at: usize) -> &[Claim] {
+        if self.goes_first(&self.waiters[at].locker) { &[] } else { &self.waiters[..at] }
     }
 
     /// Holders first, then earlier waiters from the nearest back.
     fn blockers_at(&self, at: usize) -> impl Iterator<Item = &Claim> {
         let Claim { locker, mode, .. } = &self.waiters[at];
-        let earlier = if self.goes_first(locker) { &[][..] } else { &self.waiters[..at] };
         self.holders
             .iter()
-            .chain(earlier.iter().rev())
+            .chain(self.waiters_before(at).iter().rev())
             .filter(move |other| other.blocks(locker, *mode))
     }
 }
