@@ -3,9 +3,12 @@
 //! A hand sweeps the frames, lowering each one's usage and taking the first clean one that has none.
 //! Dirty ones that it passes are written as a batch: this is the steal in steal, no-force. Large
 //! scans offer their own frames back, and so do not move the hand.
+//!
+//! While pages are being evicted, the background moves the hand too, and keeps a reserve of empty
+//! frames. Then a miss seldom has to sweep or to write.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use hamal_wal::sync::{Mutex, RwLockWriteGuard, yield_now};
@@ -23,8 +26,10 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub struct Clock {
     hand: AtomicUsize,
     offered: Mutex<VecDeque<u32>>,
-    /// Emptied by the last steal.
-    vacant: Mutex<Vec<u32>>,
+    /// Frames that have been emptied ahead of need.
+    reserve: Mutex<VecDeque<u32>>,
+    /// A frame has been wanted since the reserve was last refilled.
+    is_in_demand: AtomicBool,
 }
 
 impl Clock {
@@ -36,12 +41,18 @@ impl Clock {
         offered.push_back(frame);
     }
 
-    fn take_offered(&self) -> Option<usize> {
-        if let Some(frame) = self.vacant.lock().pop() {
-            return Some(frame as usize);
-        }
+    fn take_offered(&self) -> Option<u32> {
         let mut offered = self.offered.lock();
-        if offered.len() > RING { offered.pop_front().map(|frame| frame as usize) } else { None }
+        if offered.len() > RING { offered.pop_front() } else { None }
+    }
+
+    fn keep(&self, vacant: &Frame) {
+        self.reserve.lock().push_back(vacant.index);
+    }
+
+    fn take_reserved(&self) -> Option<u32> {
+        self.is_in_demand.store(true, Ordering::Relaxed);
+        self.reserve.lock().pop_front()
     }
 }
 
@@ -54,23 +65,15 @@ impl BufferPool {
             return Ok(unused);
         }
         let mut dirty = Vec::new();
-        if let Some(victim) =
-            self.clock.take_offered().and_then(|index| self.consider(index, &mut dirty))
-        {
+        let ready = [Clock::take_offered, Clock::take_reserved].into_iter().find_map(|take| {
+            take(&self.clock).and_then(|index| self.consider(index as usize, &mut dirty))
+        });
+        if let Some(victim) = ready {
             return Ok(victim);
         }
         let mut stuck_since = None;
         loop {
-            for _ in 0..self.capacity() {
-                let index = self.clock.hand.fetch_add(1, Ordering::Relaxed) % self.frames.len();
-                if let Some(victim) = self.consider(index, &mut dirty) {
-                    return Ok(victim);
-                }
-                if dirty.len() >= self.batch_size() {
-                    break;
-                }
-            }
-            if let Some(victim) = self.steal(&mut dirty) {
+            if let Some(victim) = self.sweep(&mut dirty).or_else(|| self.steal(&mut dirty)) {
                 return Ok(victim);
             }
             if stuck_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
@@ -81,6 +84,38 @@ impl BufferPool {
             }
             yield_now();
         }
+    }
+
+    /// Empties frames for the misses to come, and returns whether it did.
+    pub fn refill_reserve(&self) -> bool {
+        let low = self.batch_size().min(self.capacity() / 16);
+        let is_low = self.clock.reserve.lock().len() < low;
+        if !(is_low && self.clock.is_in_demand.swap(false, Ordering::Relaxed)) {
+            return false;
+        }
+        let (mut dirty, mut emptied) = (Vec::new(), 0);
+        while emptied + dirty.len() < 2 * low
+            && let Some((frame, _)) = self.sweep(&mut dirty)
+        {
+            self.clock.keep(frame);
+            emptied += 1;
+        }
+        let stolen = self.steal(&mut dirty).inspect(|(frame, _)| self.clock.keep(frame));
+        emptied > 0 || stolen.is_some()
+    }
+
+    /// Moves the hand to a frame that can be taken, unless it goes round or passes a batch of dirty ones.
+    fn sweep(&self, dirty: &mut Vec<PageId>) -> Option<Victim<'_>> {
+        for _ in 0..self.capacity() {
+            if dirty.len() >= self.batch_size() {
+                break;
+            }
+            let index = self.clock.hand.fetch_add(1, Ordering::Relaxed) % self.frames.len();
+            if let Some(victim) = self.consider(index, dirty) {
+                return Some(victim);
+            }
+        }
+        None
     }
 
     /// Takes a frame if it is unused and clean. If it is unused and dirty, notes its page.
@@ -102,7 +137,7 @@ impl BufferPool {
         }
     }
 
-    /// Writes dirty pages and takes the frame of one. The others are offered to the next callers.
+    /// Writes dirty pages and takes the frame of one. The others go to the reserve.
     fn steal(&self, pages: &mut Vec<PageId>) -> Option<Victim<'_>> {
         let written = self
             .clean(pages, Urgency::Evicting)
@@ -123,7 +158,7 @@ impl BufferPool {
                 self.frames.vacate(&mut resident);
                 match victim {
                     None => victim = Some((frame, resident)),
-                    Some(_) => self.clock.vacant.lock().push(frame.index),
+                    Some(_) => self.clock.keep(frame),
                 }
             }
         }

@@ -1,7 +1,7 @@
 //! Which dirty pages to write, and when.
 //!
 //! Cleaning by update count bounds a page's chain, and so the wait for it after a crash. Cleaning by
-//! age bounds the log. Cleaning when the cache is full keeps readers from having to write.
+//! age bounds the log. Cleaning to make room is up to the buffer pool's clock.
 
 use std::sync::atomic::Ordering;
 
@@ -17,9 +17,7 @@ impl Engine {
         let is_worn =
             |page: &DirtyPage| (1..=page.updates).contains(&self.options.clean_after_updates);
         let mut pages = self.cleanable();
-        if !(self.pool.is_full() && pages.len() > self.pool.capacity() / 4 * 3) {
-            pages.retain(|(_, page)| is_old(page) || is_worn(page));
-        }
+        pages.retain(|(_, page)| is_old(page) || is_worn(page));
         let written = self.clean_oldest(&mut pages)?;
         if written {
             let by_age = pages.iter().filter(|(_, page)| is_old(page)).count();

@@ -76,7 +76,7 @@ impl Engine {
     pub fn step(&self, task: Task) -> Result<bool> {
         match task {
             Task::FlushLog => self.flush_step().inspect(|_| self.log().vouch()),
-            Task::Clean => self.clean_step(),
+            Task::Clean => Ok(self.clean_step()? | self.pool.refill_reserve()),
             Task::Checkpoint => self.checkpoint_if_due(0),
             Task::Purge => self.purge_step(),
             Task::Redo => self.redo_step(),

@@ -81,7 +81,8 @@ impl Engine {
                         self.clean_step()? || last_write.elapsed() > IDLE && self.idle_step()?;
                     last_cleaning = if has_more { last_cleaning } else { Instant::now() };
                 }
-                self.checkpoint_if_due(0).map(|_| has_more)
+                let has_refilled = self.pool.refill_reserve();
+                self.checkpoint_if_due(0).map(|_| has_more || has_refilled)
             };
             let outcome = round();
             if std::mem::replace(&mut seen_end, self.log().end()) != seen_end {
