@@ -63,6 +63,7 @@ mod record;
 mod recovery;
 mod registry;
 mod rows;
+mod shards;
 mod storage;
 mod transaction;
 

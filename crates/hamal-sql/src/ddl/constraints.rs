@@ -270,25 +270,20 @@ pub fn check_no_primary_key(table: &Table) -> Result<()> {
 
 /// The index that a PRIMARY KEY or UNIQUE constraint needs.
 fn key_spec(constraint: &TableConstraint) -> Result<Option<IndexSpec<'_>>> {
+    // The two kinds of key are different types with the same fields.
+    macro_rules! parts {
+        ($key:ident, $kind:ident) => {{
+            let has_options = !$key.index_options.is_empty();
+            refuse_foreign(
+                $key.index_name.is_some() || $key.index_type.is_some() || has_options,
+                "a key",
+            )?;
+            (&$key.name, &$key.columns, &$key.include, $key.characteristics, KeyConstraint::$kind)
+        }};
+    }
     let (name, keys, included, characteristics, kind) = match constraint {
-        TableConstraint::PrimaryKey(key) => {
-            refuse_foreign(
-                key.index_name.is_some()
-                    || key.index_type.is_some()
-                    || !key.index_options.is_empty(),
-                "a key",
-            )?;
-            (&key.name, &key.columns, &key.include, key.characteristics, KeyConstraint::PrimaryKey)
-        }
-        TableConstraint::Unique(key) => {
-            refuse_foreign(
-                key.index_name.is_some()
-                    || key.index_type.is_some()
-                    || !key.index_options.is_empty(),
-                "a key",
-            )?;
-            (&key.name, &key.columns, &key.include, key.characteristics, KeyConstraint::Unique)
-        }
+        TableConstraint::PrimaryKey(key) => parts!(key, PrimaryKey),
+        TableConstraint::Unique(key) => parts!(key, Unique),
         _ => return Ok(None),
     };
     Ok(Some(IndexSpec {

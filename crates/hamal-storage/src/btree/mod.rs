@@ -15,6 +15,7 @@ mod remove;
 mod scan;
 mod shortcut;
 mod split;
+mod visit;
 mod write;
 
 pub use build::IndexBuilder;

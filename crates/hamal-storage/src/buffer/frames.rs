@@ -89,6 +89,12 @@ fn lazy<T>(len: usize) -> Lazy<T> {
     (0..len).map(|_| OnceLock::new()).collect()
 }
 
+/// The way to a page in the radix tree.
+#[inline]
+fn digits(PageId(id): PageId) -> [usize; 3] {
+    [id >> 22, id >> 12 & 0x3ff, id & 0xfff].map(|digit| digit as usize)
+}
+
 /// The chunk that a frame is in, its place there, and the length of that chunk.
 #[inline]
 fn locate(index: usize) -> (usize, usize, usize) {
@@ -158,18 +164,17 @@ impl Frames {
         Some((frame, frame.latch.try_write().filter(|resident| resident.id.is_none())?))
     }
 
-    fn entry(&self, PageId(id): PageId) -> &AtomicU32 {
-        let id = id as usize;
-        let middle = self.table[id >> 22].get_or_init(|| lazy(1 << 10));
-        &middle[id >> 12 & 0x3ff].get_or_init(|| (0..1 << 12).map(|_| AtomicU32::new(0)).collect())
-            [id & 0xfff]
+    fn entry(&self, id: PageId) -> &AtomicU32 {
+        let [high, middle, low] = digits(id);
+        let leaves = self.table[high].get_or_init(|| lazy(1 << 10));
+        &leaves[middle].get_or_init(|| (0..1 << 12).map(|_| AtomicU32::new(0)).collect())[low]
     }
 
     /// The frame that held the page a moment ago. Only its latch can tell whether it still does.
     #[inline]
-    pub fn find(&self, PageId(id): PageId) -> Option<&Frame> {
-        let id = id as usize;
-        let entry = &self.table[id >> 22].get()?[id >> 12 & 0x3ff].get()?[id & 0xfff];
+    pub fn find(&self, id: PageId) -> Option<&Frame> {
+        let [high, middle, low] = digits(id);
+        let entry = &self.table[high].get()?[middle].get()?[low];
         let (chunk, place, _) = locate(entry.load(Ordering::Acquire).checked_sub(1)? as usize);
         self.chunks[chunk].get()?.get(place)
     }

@@ -16,24 +16,17 @@ use std::sync::{Arc, Weak};
 
 use foldhash::fast::FixedState;
 use hamal_wal::sync::{Mutex, MutexGuard};
-use hashbrown::HashMap;
 pub use locker::Locker;
 pub use mode::{LockMode, Name};
 use queue::{Claim, Queue};
 
+use crate::shards::{Shard, Shards};
 use crate::{LockInfo, TableId};
 
-const SHARDS: usize = 64;
 const TABLE_HASHES: usize = 256;
 
-type Shard = HashMap<Name, Queue, FixedState>;
-
-#[derive(Default)]
-#[repr(align(64))]
-struct Padded(Mutex<Shard>);
-
 pub struct LockTable {
-    shards: Box<[Padded]>,
+    shards: Shards<Name, Queue>,
     /// By a hash of the table: how many lockers hold or want it in a strong mode.
     strong: Box<[AtomicU32]>,
     /// Likewise: how many hold or want gaps in its indexes.
@@ -63,7 +56,7 @@ pub enum Probe {
 impl Default for LockTable {
     fn default() -> LockTable {
         LockTable {
-            shards: (0..SHARDS).map(|_| Padded::default()).collect(),
+            shards: Shards::with_capacity(0),
             strong: (0..TABLE_HASHES).map(|_| AtomicU32::new(0)).collect(),
             gapped: (0..TABLE_HASHES).map(|_| AtomicU32::new(0)).collect(),
             lockers: Mutex::default(),
@@ -95,9 +88,9 @@ impl LockTable {
     }
 
     #[inline]
-    fn shard(&self, name: Name) -> MutexGuard<'_, Shard> {
+    fn shard(&self, name: Name) -> MutexGuard<'_, Shard<Name, Queue>> {
         // Bits that the shard's own table does not use.
-        self.shards[(FixedState::default().hash_one(name) >> 40) as usize % SHARDS].0.lock()
+        self.shards.lock((FixedState::default().hash_one(name) >> 40) as usize)
     }
 
     #[inline]
@@ -324,8 +317,8 @@ impl LockTable {
     /// Every lock that is held or waited for, other than those in row headers.
     pub fn describe(&self) -> Vec<LockInfo> {
         let mut all = Vec::new();
-        for shard in &self.shards {
-            for (&name, queue) in shard.0.lock().iter() {
+        for shard in self.shards.each() {
+            for (&name, queue) in shard.iter() {
                 all.extend(queue.holders.iter().map(|holder| {
                     LockInfo::new(name, holder.table, &holder.locker, holder.mode, None)
                 }));

@@ -5,12 +5,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hamal_wal::Lsn;
-use hamal_wal::sync::{Mutex, MutexGuard};
-use hashbrown::HashMap;
+use hamal_wal::sync::MutexGuard;
 
 use crate::PageId;
-
-const SHARDS: usize = 64;
+use crate::shards::{Shard, Shards};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DirtyPage {
@@ -36,13 +34,8 @@ pub struct Written {
     pub starts_with_image: bool,
 }
 
-type Shard = HashMap<PageId, DirtyPage, foldhash::fast::FixedState>;
-
-#[repr(align(64))]
-struct Padded(Mutex<Shard>);
-
 pub struct DirtyPageTable {
-    shards: Box<[Padded]>,
+    shards: Shards<PageId, DirtyPage>,
     awaiting_redo: AtomicUsize,
 }
 
@@ -70,27 +63,21 @@ impl Default for DirtyPageTable {
 impl DirtyPageTable {
     /// An empty table, with room for about so many pages.
     pub fn with_capacity(pages: usize) -> DirtyPageTable {
-        let shard = |_| {
-            Padded(Mutex::new(Shard::with_capacity_and_hasher(pages / SHARDS, Default::default())))
-        };
-        DirtyPageTable {
-            shards: (0..SHARDS).map(shard).collect(),
-            awaiting_redo: AtomicUsize::new(0),
-        }
+        DirtyPageTable { shards: Shards::with_capacity(pages), awaiting_redo: AtomicUsize::new(0) }
     }
 
     /// For analysis: a page's entry, which is `found` unless it has one. All that it finds need redo.
     #[inline]
     pub fn rediscover(&mut self, id: PageId, found: DirtyPage) -> &mut DirtyPage {
-        self.shards[id.0 as usize % SHARDS].0.get_mut().entry(id).or_insert_with(|| {
+        self.shards.get_mut(id.0 as usize).entry(id).or_insert_with(|| {
             *self.awaiting_redo.get_mut() += 1;
             DirtyPage { needs_redo: true, ..found }
         })
     }
 
     #[inline]
-    fn shard(&self, id: PageId) -> MutexGuard<'_, Shard> {
-        self.shards[id.0 as usize % SHARDS].0.lock()
+    fn shard(&self, id: PageId) -> MutexGuard<'_, Shard<PageId, DirtyPage>> {
+        self.shards.lock(id.0 as usize)
     }
 
     #[inline]
@@ -99,7 +86,7 @@ impl DirtyPageTable {
     }
 
     pub fn len(&self) -> usize {
-        self.shards.iter().map(|shard| shard.0.lock().len()).sum()
+        self.shards.each().map(|shard| shard.len()).sum()
     }
 
     /// The pages that still need redo.
@@ -111,8 +98,8 @@ impl DirtyPageTable {
     pub fn entries(&self) -> Vec<(PageId, DirtyPage)> {
         let mut entries = Vec::new();
         self.shards
-            .iter()
-            .for_each(|shard| entries.extend(shard.0.lock().iter().map(|(&id, &page)| (id, page))));
+            .each()
+            .for_each(|shard| entries.extend(shard.iter().map(|(&id, &page)| (id, page))));
         entries
     }
 
