@@ -22,7 +22,7 @@ fn run(words: &str, more: &[&std::ffi::OsStr]) -> Result<(usize, usize)> {
 #[cfg_attr(not(target_os = "linux"), ignore = "memory is read from /proc")]
 fn the_rows_that_need_no_server() -> Result<()> {
     let chart = tempfile::NamedTempFile::new()?;
-    assert_eq!(run("all --skip tpch", &["--chart".as_ref(), chart.path().as_ref()])?, (33, 33));
+    assert_eq!(run("all --skip tpch", &["--chart".as_ref(), chart.path().as_ref()])?, (35, 35));
     assert!(std::fs::read_to_string(chart.path())?.contains("TPC-C-style mix"));
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use fastrand::Rng;
 use hamal::Connection;
-use hamal_benches::clients::{Limit, drive};
+use hamal_benches::clients::{Limit, Run, drive};
 use hamal_benches::peer::Arg::{Int, Text};
 use hamal_benches::peer::{Client, Engine, Hamal, Statement};
 use hamal_benches::{Result, expect};
@@ -17,6 +17,14 @@ pub struct Churn {
     rows: u64,
     money: i64,
     notes: String,
+    next: AtomicU64,
+}
+
+/// Each has rows of its own, and so knows which keys exist.
+pub struct Writer {
+    client: Connection,
+    keys: Vec<i64>,
+    rng: Rng,
 }
 
 /// Scatters the numbers, and gives no key twice.
@@ -27,7 +35,7 @@ fn key(number: u64) -> i64 {
 impl Churn {
     pub fn load(hamal: &Hamal, rows: u64) -> Result<Churn> {
         let (client, mut rng) = (hamal.connect()?, Rng::with_seed(0));
-        let mut churn = Churn { rows, money: 0, notes: "n".repeat(120) };
+        let mut churn = Churn { rows, money: 0, notes: "n".repeat(120), next: rows.into() };
         client.batch(
             "CREATE TABLE account (id bigint PRIMARY KEY, balance bigint NOT NULL, note text NOT NULL);
              CREATE INDEX ON account (balance);
@@ -46,14 +54,21 @@ impl Churn {
         &self.notes[..rng.usize(40..=120)]
     }
 
-    pub fn run(&self, hamal: &Hamal, limit: Limit, done: &AtomicU64) -> Result<()> {
-        let next = AtomicU64::new(self.rows);
-        let mut writers: Vec<_> = (0..WRITERS).zip(hamal.clients(WRITERS as usize)?).collect();
-        drive(&mut writers, limit, |(writer, client), clock| {
-            // Each writer has rows of its own, and so knows which keys exist.
-            let mut keys: Vec<i64> =
-                (*writer..self.rows).step_by(WRITERS as usize).map(key).collect();
-            let mut rng = Rng::with_seed(*writer);
+    pub fn writers(&self, hamal: &Hamal) -> Result<Vec<Writer>> {
+        let writer = |number| {
+            let keys = (number..self.rows).step_by(WRITERS as usize).map(key).collect();
+            Ok(Writer { client: hamal.connect()?, keys, rng: Rng::with_seed(number) })
+        };
+        (0..WRITERS).map(writer).collect()
+    }
+
+    /// The transactions begun so far.
+    pub fn count(&self) -> u64 {
+        self.next.load(Ordering::Relaxed) - self.rows
+    }
+
+    pub fn run(&self, writers: &mut [Writer], limit: Limit) -> Result<Run> {
+        drive(writers, limit, |Writer { client, keys, rng }, clock| {
             let mut delete =
                 client.prepare("DELETE FROM account WHERE id = $1 RETURNING balance")?;
             let mut update = client
@@ -62,22 +77,19 @@ impl Churn {
             clock.repeat(|| {
                 let old = rng.usize(..keys.len());
                 let other = keys[(old + rng.usize(1..keys.len())) % keys.len()];
-                let (new, amount) = (key(next.fetch_add(1, Ordering::Relaxed)), rng.i64(1..100));
+                let (new, amount) =
+                    (key(self.next.fetch_add(1, Ordering::Relaxed)), rng.i64(1..100));
                 client.retry(|| {
                     client.batch("BEGIN")?;
                     let balance = delete.one(&[Int(keys[old])], |row| row.int(0))?;
-                    update.execute(&[Int(amount), Text(self.note(&mut rng)), Int(other)][..])?;
-                    insert.execute(
-                        &[Int(new), Int(balance - amount), Text(self.note(&mut rng))][..],
-                    )?;
+                    update.execute(&[Int(amount), Text(self.note(rng)), Int(other)][..])?;
+                    insert.execute(&[Int(new), Int(balance - amount), Text(self.note(rng))][..])?;
                     client.batch("COMMIT")
                 })?;
                 keys[old] = new;
-                done.fetch_add(1, Ordering::Relaxed);
                 Ok(())
             })
         })
-        .map(drop)
     }
 
     /// Every snapshot has the same count of rows and the same money.

@@ -1,24 +1,24 @@
-//! Whether anything grows or slows with age. Two loads share one database, in a process of its own,
-//! while a snapshot is always open: each lasts for so many transactions, and the next begins before it ends.
-//! One that lasted for so long would hold more garbage whenever the machine ran faster.
+//! Whether anything grows or slows with age. A database is kept busy in a process of its own, and its
+//! last quarter is set beside an early one. A disk's speed can drift more than that in ten minutes, so
+//! at the end the database also takes turns with a new one.
 
 mod churn;
 mod queue;
+mod subject;
 
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::path::PathBuf;
+use std::time::Duration;
 
-use hamal_benches::clients::Limit;
-use hamal_benches::peer::{Client, Engine, Hamal};
 use hamal_benches::{Result, median, size_of_dir};
 
 use crate::process::{child, memory, report};
 use crate::table::{Against, Row, Table, Target, Unit};
-use churn::Churn;
+use subject::Subject;
 
 const INTERVALS: u32 = 60;
-const POLL: Duration = Duration::from_millis(10);
+/// Each turn beside the new database lasts a tenth of an interval.
+const TURNS: usize = 15;
+const FLAT_RATE: Target = Target::AtLeast(0.8);
 
 /// What each sample holds.
 const SERIES: [(&str, Unit); 5] = [
@@ -33,9 +33,18 @@ pub fn measure(table: &mut Table<'_>) -> Result<()> {
     let (setup, dir) = (table.setup, tempfile::tempdir()?);
     let sizes = [setup.rows as u64 / 5, setup.cache(), setup.soak_seconds.as_millis() as u64];
     let numbers = child(&["soak-child"], dir.path(), &sizes)?;
+    let (samples, turns) = numbers.split_at(INTERVALS as usize * SERIES.len());
+    let column =
+        |numbers: &[f64], at, width| numbers.iter().copied().skip(at).step_by(width).collect();
     for (at, (name, unit)) in SERIES.into_iter().enumerate() {
-        let series: Vec<f64> = numbers.iter().copied().skip(at).step_by(SERIES.len()).collect();
+        let series: Vec<f64> = column(samples, at, SERIES.len());
         table.add(verdict(name, unit, &series));
+    }
+    for (at, &(name, unit)) in SERIES[3..].iter().enumerate() {
+        let [ours, new] = [at, at + 2].map(|at| median(column(turns, at, 4)));
+        let (name, theirs) =
+            (format!("Soak, afterwards, {name}"), Against::Yardstick("a new database"));
+        table.add(Row { name, unit, ours, theirs: Some((theirs, new)), target: FLAT_RATE });
     }
     Ok(())
 }
@@ -48,7 +57,7 @@ fn verdict(name: &str, unit: Unit, series: &[f64]) -> Row {
     let peak = |values: &[f64]| values.iter().take(quarter).copied().fold(0.0, f64::max);
     let (ours, against, theirs, target) = match unit {
         Unit::Bytes => (peak(last), "second quarter", peak(rest), Target::AtMost(1.1)),
-        _ => (median(last.into()), "first quarter", median(first.into()), Target::AtLeast(0.8)),
+        _ => (median(last.into()), "first quarter", median(first.into()), FLAT_RATE),
     };
     let theirs = Some((Against::Yardstick(against), theirs));
     Row { name: format!("Soak, last quarter, {name}"), unit, ours, theirs, target }
@@ -63,72 +72,31 @@ pub struct Child {
 }
 
 impl Child {
+    /// Reports each interval's sample, and then for each turn the two rates of the old and of the new.
     pub fn run(&self) -> Result<()> {
-        let (hamal, time) =
-            (Hamal::open(&self.dir, self.cache)?, Duration::from_millis(self.milliseconds));
-        let churn = Churn::load(&hamal, self.rows)?;
-        queue::load(&hamal)?;
-        hamal.settle()?;
-        let (done, limit) = (&[const { AtomicU64::new(0) }; 2], Limit::Time(time));
-        let samples = std::thread::scope(|scope| {
-            let loads = [
-                scope.spawn(|| churn.run(&hamal, limit, &done[0])),
-                scope.spawn(|| queue::run(&hamal, limit, &done[1])),
-            ];
-            let samples = watch(&hamal, &self.dir, &churn, (time, self.rows / 4), done);
-            for load in loads {
-                load.join().map_err(|_| "a load panicked")??;
-            }
-            samples
-        })?;
-        churn.audit(&hamal.connect()?)?;
-        report((), samples.as_flattened())
-    }
-}
-
-/// Is the reader, whose snapshots last for `span` transactions, and takes a sample after each interval.
-fn watch(
-    hamal: &Hamal,
-    dir: &Path,
-    churn: &Churn,
-    (time, span): (Duration, u64),
-    done: &[AtomicU64; 2],
-) -> Result<Vec<[f64; 5]>> {
-    let snapshot = || -> Result<_> {
-        let reader = hamal.connect()?;
-        reader.batch(Hamal::BEGIN_READ)?;
-        churn.audit(&reader).map(|()| reader)
-    };
-    eprintln!("| second | {} |", SERIES.map(|(name, _)| name).join(" | "));
-    let (start, mut samples, mut previous) = (Instant::now(), Vec::new(), Duration::ZERO);
-    let (mut reader, mut renewed, mut counted) = (snapshot()?, 0, [0; 2]);
-    while previous < time {
-        let due = time.min(previous + time / INTERVALS);
-        while start.elapsed() < due {
-            std::thread::sleep(POLL);
-            if done[0].load(Ordering::Relaxed) >= renewed + span {
-                renewed += span;
-                let old = std::mem::replace(&mut reader, snapshot()?);
-                churn.audit(&old)?;
-                old.batch("COMMIT")?;
-            }
+        let interval = Duration::from_millis(self.milliseconds) / INTERVALS;
+        let (mut old, mut numbers) = (Subject::load(&self.dir, self.rows, self.cache)?, Vec::new());
+        eprintln!("| second | {} |", SERIES.map(|(name, _)| name).join(" | "));
+        for count in 1..=INTERVALS {
+            let [changes, jobs] = old.run(interval)?;
+            let data = self.dir.join("data").metadata()?.len();
+            let log = size_of_dir(&self.dir.join("log"))?;
+            let sample = [data as f64, log as f64, memory()? as f64, changes, jobs];
+            let cells: Vec<_> =
+                SERIES.iter().zip(sample).map(|(of, value)| of.1.show(value)).collect();
+            eprintln!("| {:.0} | {} |", (interval * count).as_secs_f64(), cells.join(" | "));
+            numbers.extend(sample);
         }
-        let now = start.elapsed();
-        let before = std::mem::replace(
-            &mut counted,
-            done.each_ref().map(|count| count.load(Ordering::Relaxed)),
-        );
-        let [changes, jobs] = [0, 1]
-            .map(|at| (counted[at] - before[at]) as f64 / (now.min(time) - previous).as_secs_f64());
-        let (data, log) = (dir.join("data").metadata()?.len(), size_of_dir(&dir.join("log"))?);
-        let sample = [data as f64, log as f64, memory()? as f64, changes, jobs];
-        let cells: Vec<_> = SERIES.iter().zip(sample).map(|(of, value)| of.1.show(value)).collect();
-        eprintln!("| {:.0} | {} |", now.as_secs_f64(), cells.join(" | "));
-        samples.push(sample);
-        previous = now;
+        let dir = tempfile::tempdir()?;
+        let mut new = Subject::load(dir.path(), self.rows, self.cache)?;
+        for _ in 0..TURNS {
+            numbers.extend(old.run(interval / 10)?);
+            numbers.extend(new.run(interval / 10)?);
+        }
+        old.audit().and(new.audit())?;
+        drop((new, dir));
+        report((), &numbers)
     }
-    churn.audit(&reader)?;
-    Ok(samples)
 }
 
 #[cfg(test)]

@@ -65,6 +65,7 @@ impl Table<'_> {
                 theirs.push(their.rate);
             }
         }
+        eprintln!("{name}: {ours:.0?} a second, beside {theirs:.0?}");
         // A target on cost is shown as the time for one operation.
         let (unit, figure): (_, fn(f64) -> f64) = match target {
             Target::AtLeast(_) => (Unit::PerSecond, |rate| rate),
