@@ -223,6 +223,9 @@ impl LockTable {
             let mut state = locker.state.lock();
             if state.generation == generation && shard.entry(to).or_default().grant(claim) {
                 state.held.push((to, table));
+                drop((state, shard));
+                // If it is waiting for this very gap, it now goes ahead of the queue.
+                self.edit(to, |_| ());
             }
         }
     }
@@ -343,4 +346,22 @@ impl LockTable {
         all.sort_by(|a, b| (a.session, a.table, &a.object).cmp(&(b.session, b.table, &b.object)));
         all
     }
+}
+
+#[cfg(test)]
+#[test]
+fn a_waiter_that_inherits_the_gap_it_waits_for_is_woken() {
+    let locks = LockTable::default();
+    let [holder, inserter, scanner] = [(); 3].map(|()| locks.new_locker());
+    let [earlier, later] = [b"a", b"b"].map(|key| Name::gap(crate::PageId(9), key, false));
+    let request = |name, mode| Request { name, mode, table: TableId(1) };
+    locks.try_lock(&holder, request(later, LockMode::Shared));
+    locks.try_lock(&scanner, request(earlier, LockMode::Shared));
+    locks.start_waiting(&inserter, request(later, LockMode::IntentExclusive)).unwrap();
+    locks.start_waiting(&scanner, request(later, LockMode::Shared)).unwrap();
+    let is_granted = |locker: &Locker| locker.wait(std::time::Duration::ZERO);
+    assert!(!is_granted(&scanner));
+
+    locks.inherit(earlier, later);
+    assert!(is_granted(&scanner) && !is_granted(&inserter));
 }
