@@ -16,8 +16,8 @@ use crate::table::{Against, Row, Table, Target, Unit};
 use subject::Subject;
 
 const INTERVALS: u32 = 60;
-/// Each turn beside the new database lasts a tenth of an interval.
-const TURNS: usize = 15;
+/// Each turn beside the new database lasts a third of an interval.
+const TURNS: usize = 7;
 const FLAT_RATE: Target = Target::AtLeast(0.8);
 
 /// What each sample holds.
@@ -89,9 +89,12 @@ impl Child {
         }
         let dir = tempfile::tempdir()?;
         let mut new = Subject::load(dir.path(), self.rows, self.cache)?;
+        old.settle()?;
         for _ in 0..TURNS {
-            numbers.extend(old.run(interval / 10)?);
-            numbers.extend(new.run(interval / 10)?);
+            for subject in [&mut old, &mut new] {
+                numbers.extend(subject.run(interval / 3)?);
+                subject.settle()?;
+            }
         }
         old.audit().and(new.audit())?;
         drop((new, dir));

@@ -2,11 +2,12 @@
 
 use std::sync::atomic::{AtomicI64, Ordering};
 
+use hamal::Connection;
 use hamal_benches::clients::{Limit, Run, drive};
 use hamal_benches::peer::{Client, Engine, Hamal, Statement};
 use hamal_benches::{Result, expect};
 
-const WORKERS: usize = 2;
+pub const WORKERS: usize = 2;
 const BACKLOG: i64 = 1000;
 const TAKE: &str = "DELETE FROM job
     WHERE id = (SELECT id FROM job ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED) RETURNING id";
@@ -26,8 +27,8 @@ impl Queue {
         Ok(Queue { next: BACKLOG.into(), taken: 0.into() })
     }
 
-    pub fn run(&self, hamal: &Hamal, limit: Limit) -> Result<Run> {
-        drive(&mut hamal.clients(WORKERS)?, limit, |client, clock| {
+    pub fn run(&self, workers: &mut [Connection], limit: Limit) -> Result<Run> {
+        drive(workers, limit, |client, clock| {
             let mut add = client.prepare("INSERT INTO job VALUES ($1, repeat('p', 80))")?;
             let mut take = client.prepare(TAKE)?;
             clock.repeat(|| {

@@ -12,7 +12,7 @@ use hamal_benches::clients::Limit;
 use hamal_benches::peer::{Client, Engine, Hamal};
 
 use super::churn::{Churn, Writer};
-use super::queue::Queue;
+use super::queue::{Queue, WORKERS};
 
 const POLL: Duration = Duration::from_millis(10);
 
@@ -21,6 +21,7 @@ pub struct Subject {
     churn: Churn,
     writers: Vec<Writer>,
     queue: Queue,
+    workers: Vec<Connection>,
     reader: Connection,
     /// The transactions that a snapshot lasts for, and the count at which the open one ends.
     span: u64,
@@ -33,17 +34,18 @@ impl Subject {
         let (churn, queue) = (Churn::load(&hamal, rows)?, Queue::load(&hamal)?);
         hamal.settle()?;
         let (writers, reader) = (churn.writers(&hamal)?, snapshot(&hamal, &churn)?);
-        Ok(Subject { hamal, churn, writers, queue, reader, span: rows / 4, renewal: rows / 4 })
+        let (workers, span) = (hamal.clients(WORKERS)?, rows / 4);
+        Ok(Subject { hamal, churn, writers, queue, workers, reader, span, renewal: span })
     }
 
     /// Runs the loads for so long, and returns the rates of transactions and of queue jobs.
     pub fn run(&mut self, time: Duration) -> Result<[f64; 2]> {
-        let (Subject { hamal, churn, writers, queue, reader, span, renewal }, limit) =
+        let (Subject { hamal, churn, writers, queue, workers, reader, span, renewal }, limit) =
             (self, Limit::Time(time));
         std::thread::scope(|scope| {
             let loads = [
                 scope.spawn(|| churn.run(writers, limit)),
-                scope.spawn(|| queue.run(hamal, limit)),
+                scope.spawn(|| queue.run(workers, limit)),
             ];
             while !loads[0].is_finished() {
                 std::thread::sleep(POLL);
@@ -57,6 +59,11 @@ impl Subject {
             let [changes, jobs] = loads.map(|load| load.join().map_err(|_| "a load panicked"));
             Ok([changes??.rate(), jobs??.rate()])
         })
+    }
+
+    /// Writes every page, so that none is written in another database's turn.
+    pub fn settle(&self) -> Result<()> {
+        self.hamal.settle()
     }
 
     pub fn audit(&self) -> Result<()> {
