@@ -8,7 +8,7 @@ use hamal_storage::{
     Direction, ErrorKind, Heap, HeapScan, Index, IndexScan, Isolation, MemoryVfs, Options, Read,
     Result, RowBatch, RowId, RowLock, Storage, TableId, Task, Transaction, Vfs, Wait,
 };
-use hamal_wal::{Config, Frame, Identity, Log, Lsn, Reader};
+use hamal_wal::{Config, Frame, Identity, Log, Lsn, Purpose, Reader};
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::thread::spawn;
 
@@ -89,7 +89,8 @@ fn group_commit_wakes_everyone_and_only_once_their_records_are_in_the_file() {
                     }
                 };
                 assert_eq!(Reader::scattered().read(&log, lsn).unwrap(), payload);
-                log.flush(lsn).unwrap();
+                let purposes = [Purpose::CommitInChain, Purpose::Commit, Purpose::Other];
+                log.flush_for(lsn, purposes[usize::from(number % 3)]).unwrap();
                 // A segment that begins while it is being opened makes it look incomplete.
                 let on_disk =
                     (0..9).find_map(|_| Log::open(config.clone(), Lsn::FIRST).ok()).unwrap();

@@ -14,7 +14,7 @@ use crate::Lsn;
 
 /// A sync that is quicker than this costs less than the sleep of waiting for company.
 const QUICK_SYNC: Duration = Duration::from_micros(40);
-/// The wait ends this long after the last sync, or twice that sync's time if that is less.
+/// The wait ends this long after the last turn at the log, or twice that turn's time if that is less.
 const LONGEST: Duration = Duration::from_micros(500);
 /// A group that is back in time earns 1, and one that is late loses `LATE`.
 const LATE: u8 = 3;

@@ -2,7 +2,7 @@
 //!
 //! A thread that needs the log durable and finds no sync under way becomes the leader: it writes
 //! and syncs all that has been appended, whoever appended it. The others sleep until it is done,
-//! and any whose records came too late take the next turn.
+//! and any whose records came too late take the next turn. A commit may first linger for others.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};

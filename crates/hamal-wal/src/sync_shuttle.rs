@@ -5,10 +5,16 @@
 #![allow(missing_docs, reason = "the items are parking_lot's")]
 
 use std::ops::{Deref, DerefMut};
-use std::sync::PoisonError;
-use std::time::Duration;
+use std::sync::{LazyLock, PoisonError};
+use std::time::{Duration, Instant};
 
 pub use shuttle::thread::{Thread, current, park, yield_now};
+
+/// Time passes with the schedule, so that a seed replays.
+pub(crate) fn now() -> Instant {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    *START + Duration::from_micros(5 * shuttle::current::context_switches() as u64)
+}
 
 /// The one wait whose end nobody need signal.
 pub fn park_timeout(_: Duration) {

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use crate::Lsn;
 use crate::linger::Linger;
-use crate::sync::{Mutex, Thread, current, park, park_timeout};
+use crate::sync::{self, Mutex, Thread, current, park, park_timeout};
 
 /// Why a thread wants a turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,8 +61,8 @@ impl<T> Turns<T> {
         let is_commit = purpose != Purpose::Other;
         let mut is_listed = false;
         while wanted >= durable() {
-            let now = Instant::now();
             let mut state = self.0.lock();
+            let now = sync::now();
             if wanted < durable() {
                 break;
             }
@@ -86,7 +86,7 @@ impl<T> Turns<T> {
 
     /// Ends a turn, which has left all before `durable` so.
     pub fn give_back(&self, turn: Turn<T>, durable: Lsn) {
-        let now = Instant::now();
+        let now = sync::now();
         let mut state = self.0.lock();
         state.baton = Some(turn.baton);
         let served: Vec<_> =

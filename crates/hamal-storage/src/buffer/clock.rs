@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use hamal_wal::sync::{Mutex, RwLockWriteGuard, yield_now};
 
-use super::frames::{Frame, Resident};
+use super::frames::{Frame, Frames, MAX_USAGE, Resident};
 use super::{BufferPool, Urgency};
 use crate::{Error, ErrorKind, PageId, Result};
 
@@ -41,18 +41,24 @@ impl Clock {
         offered.push_back(frame);
     }
 
-    fn take_offered(&self) -> Option<u32> {
+    fn take_offered<'a>(&self, frames: &'a Frames) -> Option<&'a Frame> {
         let mut offered = self.offered.lock();
-        if offered.len() > RING { offered.pop_front() } else { None }
+        let index = if offered.len() > RING { offered.pop_front() } else { None };
+        index.map(|index| frames.get(index as usize))
     }
 
+    /// The hand may come round to a frame that is in the reserve already.
     fn keep(&self, vacant: &Frame) {
-        self.reserve.lock().push_back(vacant.index);
+        if !vacant.is_reserved.swap(true, Ordering::Relaxed) {
+            self.reserve.lock().push_back(vacant.index);
+        }
     }
 
-    fn take_reserved(&self) -> Option<u32> {
+    fn take_reserved<'a>(&self, frames: &'a Frames) -> Option<&'a Frame> {
         self.is_in_demand.store(true, Ordering::Relaxed);
-        self.reserve.lock().pop_front()
+        let frame = frames.get(self.reserve.lock().pop_front()? as usize);
+        frame.is_reserved.store(false, Ordering::Relaxed);
+        Some(frame)
     }
 }
 
@@ -65,10 +71,10 @@ impl BufferPool {
             return Ok(unused);
         }
         let mut dirty = Vec::new();
-        let ready = [Clock::take_offered, Clock::take_reserved].into_iter().find_map(|take| {
-            take(&self.clock).and_then(|index| self.consider(index as usize, &mut dirty))
-        });
-        if let Some(victim) = ready {
+        let Self { clock, frames, .. } = self;
+        let mut take = |frame| self.consider(frame, &mut dirty);
+        let offered = clock.take_offered(frames).and_then(&mut take);
+        if let Some(victim) = offered.or_else(|| clock.take_reserved(frames).and_then(take)) {
             return Ok(victim);
         }
         let mut stuck_since = None;
@@ -93,12 +99,17 @@ impl BufferPool {
         if !(is_low && self.clock.is_in_demand.swap(false, Ordering::Relaxed)) {
             return false;
         }
-        let (mut dirty, mut emptied) = (Vec::new(), 0);
-        while emptied + dirty.len() < 2 * low
-            && let Some((frame, _)) = self.sweep(&mut dirty)
-        {
-            self.clock.keep(frame);
-            emptied += 1;
+        let (mut dirty, mut emptied, mut laps) = (Vec::new(), 0, 0);
+        while emptied + dirty.len() < 2 * low && laps <= MAX_USAGE {
+            match self.sweep(&mut dirty) {
+                Some((frame, _)) => {
+                    self.clock.keep(frame);
+                    emptied += 1;
+                }
+                // Every frame has been used, and a whole lap has only aged them.
+                None if dirty.is_empty() => laps += 1,
+                None => break,
+            }
         }
         let stolen = self.steal(&mut dirty).inspect(|(frame, _)| self.clock.keep(frame));
         emptied > 0 || stolen.is_some()
@@ -111,7 +122,7 @@ impl BufferPool {
                 break;
             }
             let index = self.clock.hand.fetch_add(1, Ordering::Relaxed) % self.frames.len();
-            if let Some(victim) = self.consider(index, dirty) {
+            if let Some(victim) = self.consider(self.frames.get(index), dirty) {
                 return Some(victim);
             }
         }
@@ -119,8 +130,7 @@ impl BufferPool {
     }
 
     /// Takes a frame if it is unused and clean. If it is unused and dirty, notes its page.
-    fn consider(&self, index: usize, dirty: &mut Vec<PageId>) -> Option<Victim<'_>> {
-        let frame = self.frames.get(index);
+    fn consider<'a>(&self, frame: &'a Frame, dirty: &mut Vec<PageId>) -> Option<Victim<'a>> {
         if frame.age() {
             return None;
         }

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 use std::ops::Range;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Ordering};
 
 use hamal_wal::sync::{RwLock, RwLockWriteGuard};
 
@@ -14,7 +14,7 @@ use crate::page::{Kind, Page};
 const SMALL_CHUNK: usize = 4;
 const FRAMES_IN_SMALL_CHUNKS: usize = 512;
 const LARGE_CHUNK: usize = 2048;
-const MAX_USAGE: u8 = 3;
+pub const MAX_USAGE: u8 = 3;
 const CACHE_LINE: usize = 64;
 
 /// The latch and the page's header share a cache line, so a fetch misses the processor's cache once.
@@ -24,6 +24,8 @@ pub struct Frame {
     pub index: u32,
     /// Raised by use and lowered by the clock.
     usage: AtomicU8,
+    /// It is listed in the clock's reserve.
+    pub is_reserved: AtomicBool,
     pub latch: RwLock<Resident>,
 }
 
@@ -144,6 +146,7 @@ impl Frames {
             hits: AtomicU64::new(0),
             index: (first + place) as u32,
             usage: AtomicU8::new(0),
+            is_reserved: AtomicBool::new(false),
             latch: RwLock::new(Resident { id: None, is_behind: false, page: Page::BLANK }),
         })
     }

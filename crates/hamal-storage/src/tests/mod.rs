@@ -1,5 +1,6 @@
 //! Tests that need the crate's insides. Those that need a failing disk are in `hamal-sim`.
 
+mod cache;
 mod decoders;
 mod lookups;
 mod model;
