@@ -16,8 +16,7 @@ impl Engine {
         let is_old = |page: &DirtyPage| page.rec_lsn < too_old;
         let is_worn =
             |page: &DirtyPage| (1..=page.updates).contains(&self.options.clean_after_updates);
-        let mut pages = self.cleanable();
-        pages.retain(|(_, page)| is_old(page) || is_worn(page));
+        let mut pages = self.cleanable(|page| is_old(page) || is_worn(page));
         let written = self.clean_oldest(&mut pages)?;
         if written {
             let by_age = pages.iter().filter(|(_, page)| is_old(page)).count();
@@ -30,7 +29,7 @@ impl Engine {
 
     /// For a database that nobody is writing to: cleans it, and then gives up the log.
     pub fn idle_step(&self) -> Result<bool> {
-        if self.clean_oldest(&mut self.cleanable())? {
+        if self.clean_oldest(&mut self.cleanable(|_| true))? {
             return Ok(true);
         }
         let mut current = self.checkpointer.lock();
@@ -48,10 +47,10 @@ impl Engine {
         Ok(false)
     }
 
-    /// The redo pass will get to the pages that are left out.
-    fn cleanable(&self) -> Vec<(PageId, DirtyPage)> {
-        let mut pages = self.pool.dirty.entries();
-        pages.retain(|&(id, page)| !page.needs_redo && !self.pool.holds.forbids_writing(id));
+    /// Leaves out the pages that the redo pass will get to.
+    fn cleanable(&self, is_due: impl Fn(&DirtyPage) -> bool) -> Vec<(PageId, DirtyPage)> {
+        let mut pages = self.pool.dirty.entries_where(|page| is_due(page) && !page.needs_redo);
+        pages.retain(|&(id, _)| !self.pool.holds.forbids_writing(id));
         pages
     }
 

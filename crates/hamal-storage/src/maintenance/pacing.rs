@@ -6,6 +6,8 @@
 
 use std::sync::atomic::Ordering;
 
+use hamal_wal::Lsn;
+
 use crate::engine::Engine;
 use crate::options::MAX_LOG_SIZE;
 use crate::{Error, ErrorKind, Result};
@@ -107,8 +109,10 @@ impl Engine {
         for round in 0..MAX_ROUNDS {
             let (start, end) = (self.log().start(), self.log().end());
             let allowed = soft + (hard - soft) * round as u64 / MAX_ROUNDS as u64;
+            let is_beyond_help =
+                |open: Lsn| end - open > hard || open < start + self.options.segment_size;
             if end - start <= allowed
-                || self.transactions.oldest_open_lsn().is_some_and(|lsn| end - lsn > hard)
+                || self.transactions.oldest_open_lsn().is_some_and(is_beyond_help)
             {
                 break;
             }

@@ -22,7 +22,7 @@ impl Engine {
 
     /// How far a checkpoint would let the log be released.
     pub(super) fn oldest_needed(&self) -> Lsn {
-        let pages = self.pool.dirty.entries().into_iter().map(|(_, page)| page.rec_lsn);
+        let pages = self.pool.dirty.oldest(|_| true).into_iter();
         let transactions =
             self.transactions.entries().into_iter().map(|entry| entry.progress.first_lsn);
         let held = self.checkpointer.lock().held(self.log());

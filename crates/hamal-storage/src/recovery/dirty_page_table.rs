@@ -96,11 +96,25 @@ impl DirtyPageTable {
 
     /// All entries, in no order. Each is as it was at some moment during the call.
     pub fn entries(&self) -> Vec<(PageId, DirtyPage)> {
+        self.entries_where(|_| true)
+    }
+
+    /// Some of them. `keep` runs under the table's locks.
+    pub fn entries_where(&self, keep: impl Fn(&DirtyPage) -> bool) -> Vec<(PageId, DirtyPage)> {
         let mut entries = Vec::new();
-        self.shards
-            .each()
-            .for_each(|shard| entries.extend(shard.iter().map(|(&id, &page)| (id, page))));
+        for shard in self.shards.each() {
+            entries
+                .extend(shard.iter().filter(|(_, page)| keep(page)).map(|(&id, &page)| (id, page)));
+        }
         entries
+    }
+
+    /// The earliest `rec_lsn` of the pages that `counts`.
+    pub fn oldest(&self, counts: impl Fn(&DirtyPage) -> bool) -> Option<Lsn> {
+        let oldest_in = |shard: &Shard<_, DirtyPage>| {
+            shard.values().filter(|page| counts(page)).map(|page| page.rec_lsn).min()
+        };
+        self.shards.each().filter_map(|shard| oldest_in(&shard)).min()
     }
 
     #[inline]

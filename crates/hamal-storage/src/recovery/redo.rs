@@ -185,10 +185,5 @@ impl RedoPass {
 }
 
 fn oldest_awaiting_redo(pool: &BufferPool) -> Option<Lsn> {
-    pool.dirty
-        .entries()
-        .iter()
-        .filter(|(_, page)| page.needs_redo)
-        .map(|(_, page)| page.rec_lsn)
-        .min()
+    pool.dirty.oldest(|page| page.needs_redo)
 }
