@@ -54,6 +54,7 @@ impl Source<'_> {
 }
 
 impl<'a> Rows<'a> {
+    #[inline]
     pub(crate) fn borrowing(connection: &'a Connection, prepared: &'a mut Prepared) -> Self {
         Self { connection, source: Source::Borrowed(prepared), next: 0, available: 0 }
     }
@@ -83,6 +84,7 @@ impl<'a> Rows<'a> {
     }
 
     /// The columns of the result. Empty if the statement returns no rows.
+    #[inline]
     pub fn columns(&self) -> &[Column] {
         self.source.get().columns().unwrap_or_default()
     }
@@ -93,11 +95,13 @@ impl<'a> Rows<'a> {
     }
 
     /// What the statement did, such as `INSERT 0 3`. Complete once the last row has been read.
+    #[inline]
     pub fn command_tag(&self) -> CommandTag {
         self.source.get().command_tag()
     }
 
     /// How many rows the statement changed or selected. Complete once the last row has been read.
+    #[inline]
     pub fn rows_affected(&self) -> u64 {
         self.command_tag().rows().unwrap_or(0)
     }
@@ -108,6 +112,7 @@ impl<'a> Rows<'a> {
     }
 
     /// Skips the remaining rows, and returns how many the statement changed or selected.
+    #[inline]
     pub fn finish(mut self) -> Result<u64> {
         while self.fetch()? {}
         Ok(self.rows_affected())
@@ -126,6 +131,7 @@ impl<'a> Rows<'a> {
         Ok(self.fetch()?.then(|| self.source.get().batch()))
     }
 
+    #[inline]
     fn fetch(&mut self) -> Result<bool> {
         (self.next, self.available) = (0, 0);
         self.available = self.connection.session().fetch(self.source.get_mut())?;
@@ -134,6 +140,7 @@ impl<'a> Rows<'a> {
 }
 
 impl Drop for Rows<'_> {
+    #[inline]
     fn drop(&mut self) {
         self.connection.session().close(self.source.get_mut());
     }

@@ -84,6 +84,7 @@ impl<'conn> Statement<'conn> {
     }
 
     /// Runs the statement to its end, and returns how many rows it changed or selected.
+    #[inline]
     pub fn execute(&mut self, params: impl Params) -> Result<u64> {
         self.query(params)?.finish()
     }
@@ -92,6 +93,7 @@ impl<'conn> Statement<'conn> {
     ///
     /// A query computes its rows as they are read. A statement that writes has done all its work,
     /// and outside a transaction has committed, when this returns.
+    #[inline]
     pub fn query(&mut self, params: impl Params) -> Result<Rows<'_>> {
         self.start(&params)?;
         Ok(Rows::borrowing(self.connection, self.prepared_mut()))

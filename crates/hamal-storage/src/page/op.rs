@@ -95,14 +95,14 @@ impl<'a> Op<'a> {
         const BLOCK: usize = 16;
         // Leave out the longest run of zeros, which is the free space in the middle.
         let bytes = &page.0[KIND..];
+        let blocks = bytes.as_chunks::<BLOCK>().0;
         let (mut hole, mut start) = (0..0, 0);
-        for (index, block) in bytes.as_chunks::<BLOCK>().0.iter().enumerate() {
-            let end = (index + 1) * BLOCK;
-            if *block != [0; BLOCK] {
-                start = end;
-            } else if end - start > hole.len() {
-                hole = start..end;
+        while let Some(rest) = blocks.get(start..) {
+            let zeros = rest.iter().take_while(|&block| *block == [0; BLOCK]).count();
+            if zeros * BLOCK > hole.len() {
+                hole = start * BLOCK..(start + zeros) * BLOCK;
             }
+            start += zeros + 1;
         }
         Op::Image { front: &bytes[..hole.start], back: &bytes[hole.end..] }
     }
