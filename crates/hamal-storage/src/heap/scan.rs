@@ -123,14 +123,19 @@ impl SharedScan {
     ) -> Result<SharedScan> {
         let heap = scan.heap;
         let access = actor.prepare_heap_scan(heap, scan.read)?;
-        let snapshot = (access == Access::Snapshot).then(|| actor.work.snapshot.clone());
-        if snapshot.is_none() {
-            // Without a snapshot, only its id tells the statement's own later changes from others'.
-            actor.ensure_registered()?;
-        }
+        let (snapshot, horizon) = match access {
+            Access::Snapshot => (Some(actor.work.snapshot.clone()), actor.snapshot_horizon()),
+            // It has no id yet to know its own later changes by, and taking one would hold the log.
+            // But the table is locked, so any change from now on is its own.
+            Access::Locking { sees_own_statement: false, .. }
+                if actor.work.txn() == TxnId::NONE =>
+            {
+                (Some(Arc::new(Snapshot::of_all_begun(actor.engine))), Lsn::MAX)
+            }
+            Access::Locking { .. } => (None, Lsn::MAX),
+        };
         let mut pages: Vec<PageId> = scan.pages.drain(..).rev().collect();
         while list_pages(&actor.engine.pool, &mut scan.directories, &mut pages)? {}
-        let horizon = if snapshot.is_some() { actor.snapshot_horizon() } else { Lsn::MAX };
         let View { own, own_before, .. } = actor.work.view(access).0;
         Ok(SharedScan { storage, heap, pages, snapshot, horizon, own, own_before })
     }

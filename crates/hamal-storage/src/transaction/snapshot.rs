@@ -28,6 +28,13 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// Sees every transaction that has an id by now. It is right only for a table that the reader has
+    /// locked, whose writers have all ended.
+    pub fn of_all_begun(engine: &Engine) -> Snapshot {
+        let (next_id, horizon) = (engine.transactions.next_id(), engine.log().end());
+        Snapshot { oldest_hidden: next_id, next_id, horizon, ..Snapshot::default() }
+    }
+
     #[inline]
     pub fn sees(&self, txn: TxnId) -> bool {
         txn < self.oldest_hidden || txn < self.next_id && self.hidden.binary_search(&txn).is_err()
