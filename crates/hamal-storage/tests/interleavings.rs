@@ -5,8 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use hamal_storage::{
-    Direction, ErrorKind, Heap, HeapScan, Index, IndexScan, Isolation, MemoryVfs, Options, Read,
-    Result, RowBatch, RowId, RowLock, Storage, TableId, Task, Transaction, Vfs, Wait,
+    Direction, ErrorKind, Heap, HeapScan, Index, IndexScan, Isolation, LockMode, MemoryVfs,
+    Options, Read, Result, RowBatch, RowId, RowLock, Storage, TableId, Task, Transaction, Vfs,
+    Wait,
 };
 use hamal_wal::{Config, Frame, Identity, Log, Lsn, Purpose, Reader};
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
@@ -198,4 +199,43 @@ fn eviction_and_cleaning_beside_a_checkpoint_lose_no_change() {
         let recovered = open(vfs);
         assert_eq!(values(&recovered, heap), [1; 80]);
     });
+}
+
+#[test]
+fn at_read_committed_a_lock_shows_all_that_its_last_holder_committed() {
+    type Guard = fn(&mut Transaction, Heap, RowId) -> Result<()>;
+    const ROW: Guard = |txn, heap, id| {
+        txn.lock_row(heap, id, RowLock::Exclusive, Wait::Block, &mut Vec::new()).map(drop)
+    };
+    const TABLE: Guard =
+        |txn, heap, _| txn.lock_table(heap.table, LockMode::Exclusive, Wait::Block);
+    const INTENT: Guard =
+        |txn, heap, _| txn.lock_table(heap.table, LockMode::IntentExclusive, Wait::Block);
+
+    /// Each takes its lock, and then books if nobody has.
+    fn book_once(guards: [Guard; 2]) {
+        let storage = open(Arc::new(MemoryVfs::default()));
+        let (Index { heap: rooms, .. }, ids) = table(&storage, 1, 1);
+        let mut txn = begin(&storage, Isolation::Serializable);
+        let bookings = txn.create_heap(TableId(2)).unwrap();
+        txn.commit().unwrap();
+        let book = |guard: Guard| {
+            let room = ids[0];
+            move |txn: &mut Transaction| {
+                txn.set_isolation(Isolation::ReadCommitted);
+                guard(txn, rooms, room)?;
+                txn.start_statement();
+                let mut scan = HeapScan::default();
+                scan.open(bookings, Read::Plain);
+                if !scan.next(txn, &mut RowBatch::default())? {
+                    txn.insert(bookings, &[1])?;
+                }
+                Ok(())
+            }
+        };
+        assert_eq!(transact_each(&storage, guards.map(book)), 2);
+        assert_eq!(values(&storage, bookings), [1]);
+    }
+    explore(100, || book_once([ROW, ROW]));
+    explore(100, || book_once([TABLE, INTENT]));
 }

@@ -6,6 +6,7 @@
 //! under a latch.
 
 mod deadlock;
+mod handover;
 mod locker;
 mod mode;
 mod queue;
@@ -15,7 +16,9 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use foldhash::fast::FixedState;
+use hamal_wal::Lsn;
 use hamal_wal::sync::{Mutex, MutexGuard};
+use handover::Handovers;
 pub use locker::Locker;
 pub use mode::{LockMode, Name};
 use queue::{Claim, Queue};
@@ -26,6 +29,7 @@ use crate::{LockInfo, TableId};
 const TABLE_HASHES: usize = 256;
 
 pub struct LockTable {
+    pub handovers: Handovers,
     shards: Shards<Name, Queue>,
     /// By a hash of the table: how many lockers hold or want it in a strong mode.
     strong: Box<[AtomicU32]>,
@@ -56,6 +60,7 @@ pub enum Probe {
 impl Default for LockTable {
     fn default() -> LockTable {
         LockTable {
+            handovers: Handovers::default(),
             shards: Shards::with_capacity(0),
             strong: (0..TABLE_HASHES).map(|_| AtomicU32::new(0)).collect(),
             gapped: (0..TABLE_HASHES).map(|_| AtomicU32::new(0)).collect(),
@@ -269,9 +274,10 @@ impl LockTable {
         locker.state.lock().held.append(&mut held);
     }
 
-    /// Returns whether anyone has been woken to take one of the locks.
+    /// For a transaction that has ended, with the `commit` record if it has one. Returns whether anyone
+    /// has been woken to take one of the locks.
     #[inline]
-    pub fn release_all(&self, locker: &Arc<Locker>) -> bool {
+    pub fn release_all(&self, locker: &Arc<Locker>, commit: Lsn) -> bool {
         let mut has_woken = false;
         let mut state = locker.state.lock();
         state.weak.clear();
@@ -280,6 +286,7 @@ impl LockTable {
             let mut held = std::mem::take(&mut state.held);
             drop(state);
             for (name, _) in held.drain(..).rev() {
+                self.handovers.note(name, commit);
                 has_woken |= self.edit(name, |queue| queue.reduce(locker, None));
             }
             state = locker.state.lock();

@@ -2,7 +2,8 @@
 //!
 //! A commit takes its place in the log, releases its locks, waits for the sync, and is then published
 //! to snapshots. Whoever reads its rows under a lock in between commits later in the same log, or
-//! waits for that sync too, so nobody is told of anything that a crash could take back.
+//! waits for that sync too, so nobody is told of anything that a crash could take back. And the next
+//! snapshot of whoever takes one of its locks waits until it sees the commit.
 
 use hamal_wal::sabotage::{self, Sabotage};
 use hamal_wal::sync::yield_now;
@@ -32,7 +33,7 @@ impl Actor<'_> {
         } else {
             Lsn::NONE
         };
-        let has_passed_lock_on = publish.is_none() && self.release();
+        let has_passed_lock_on = publish.is_none() && self.release_before(awaited);
         let purpose = if has_passed_lock_on { Purpose::CommitInChain } else { Purpose::Commit };
         let outcome = if awaited == Lsn::NONE {
             Ok(())
@@ -95,8 +96,7 @@ impl Actor<'_> {
     #[inline]
     pub fn rollback(&mut self) {
         if self.work.progress.is_none() {
-            self.release();
-            return;
+            return self.release();
         }
         match self.undo(Lsn::NONE, u64::MAX) {
             Ok(_) => self.finish_rollback(),
@@ -157,11 +157,17 @@ impl Actor<'_> {
         self.drop_snapshot();
     }
 
-    /// Lets go of everything, and makes the handle idle. Returns whether a lock has passed to a waiter.
+    /// Lets go of everything, and makes the handle idle.
     #[inline]
-    pub(super) fn release(&mut self) -> bool {
+    pub(super) fn release(&mut self) {
+        self.release_before(Lsn::NONE);
+    }
+
+    /// The same, before a `commit` is published. Returns whether a lock has passed to a waiter.
+    #[inline]
+    fn release_before(&mut self, commit: Lsn) -> bool {
         self.drop_all_snapshots();
-        let has_woken = self.engine.locks.release_all(&self.work.locker);
+        let has_woken = self.engine.locks.release_all(&self.work.locker, commit);
         if has_woken {
             // The new holder may be waiting for this core, and others for it. A sync can start later.
             yield_now();

@@ -74,6 +74,12 @@ impl Actor<'_> {
             }
             self.acquire(Request { name: Name::Table(table), mode, table }, wait)?;
         }
+        if mode.is_weak() {
+            self.follow_last_holder(Name::Table(table));
+        } else {
+            // Weak holders seldom enter the lock table, so any of the latest commits may have been one.
+            self.work.depends_on = self.work.depends_on.max(self.engine.transactions.last_commit());
+        }
         match self.work.tables.iter_mut().find(|lock| lock.table == table) {
             Some(lock) => lock.mode = mode,
             None => self.work.tables.push(TableLock {
@@ -87,6 +93,14 @@ impl Actor<'_> {
             }),
         }
         Ok(())
+    }
+
+    /// Has the next snapshot see the commit that last held a lock, which has just been taken.
+    #[inline]
+    fn follow_last_holder(&mut self, name: Name) {
+        if self.work.isolation == Isolation::ReadCommitted {
+            self.work.depends_on = self.work.depends_on.max(self.engine.locks.handovers.last(name));
+        }
     }
 
     /// Trades many locks in a table for one on the table, if it is time to.
@@ -154,7 +168,11 @@ impl Actor<'_> {
         let is_locked = writer == self.work.txn()
             || !self.is_locked_by(writer)
                 && self.try_lock_part(Request { name: Name::Row(id), mode: lock.mode(), table });
-        if is_locked { Ok(()) } else { Err(Obstacle::Row(id, lock, writer)) }
+        if !is_locked {
+            return Err(Obstacle::Row(id, lock, writer));
+        }
+        self.follow_last_holder(Name::Row(id));
+        Ok(())
     }
 
     /// Whether a row may be changed now, which makes its header the lock.

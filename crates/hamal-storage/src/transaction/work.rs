@@ -36,7 +36,7 @@ pub struct Work {
     pub newest_lsn: Lsn,
     /// Its own changes from here on are hidden from the current statement.
     pub statement_lsn: Lsn,
-    /// The newest commit that it has read under a lock while that was not yet durable.
+    /// The newest commit that it has read, or taken a lock from, which may not be published yet.
     pub(super) depends_on: Lsn,
     pub hints: Hints,
     pub frame: Frame,
