@@ -35,8 +35,9 @@ pub fn settle_statement(store: &mut Store) -> Result<()> {
 pub fn settle_deferred(at_commit: bool, store: &mut Store) -> Result<()> {
     let mut at = 0;
     while let Some(queue) = store.session.obligations.deferred.get(at) {
-        if !at_commit
-            && store.session.obligations.is_deferred(queue.table, &queue.constraint, store.image())
+        let obligations = &store.session.obligations;
+        if queue.passed
+            || !at_commit && obligations.is_deferred(queue.table, &queue.constraint, store.image())
         {
             at += 1;
             continue;
@@ -45,6 +46,7 @@ pub fn settle_deferred(at_commit: bool, store: &mut Store) -> Result<()> {
         let outcome = settle(&mut queue, true, store);
         // Rolling back to a savepoint can take away what made an older key pass.
         if at < store.session.obligations.sealed {
+            queue.passed = outcome.is_ok();
             store.session.obligations.deferred.insert(at, queue);
             at += 1;
         }
@@ -190,6 +192,11 @@ impl Enforcer {
     fn without_parent(&mut self, keys: &Batch, cx: &mut Context) -> Result<Vec<u32>> {
         let (mut missing, mut bytes) = (Vec::new(), Vec::new());
         for row in 0..keys.rows {
+            // Only MATCH FULL queues a key with a null, which no parent can match.
+            if keys.columns[..self.reference.key().columns.len()].iter().any(|it| it.is_null(row)) {
+                missing.push(row as u32);
+                continue;
+            }
             self.reference.encode(
                 |place| &keys.columns[place],
                 row,

@@ -32,6 +32,8 @@ pub(super) struct Queue {
     pub constraint: String,
     pub types: Vec<Type>,
     pub keys: Spool,
+    /// Whether its keys have passed, and it is kept only in case that is rolled back.
+    pub passed: bool,
     budget: RunState,
 }
 
@@ -75,7 +77,8 @@ pub struct Obligations {
 /// The state of [`Obligations`] at a savepoint.
 #[derive(Clone)]
 pub struct ObligationsMark {
-    deferred: usize,
+    /// For each deferred queue, whether it had passed.
+    passed: Vec<bool>,
     modes: Modes,
 }
 
@@ -92,14 +95,18 @@ impl Obligations {
     /// Marks a savepoint.
     pub fn mark(&mut self) -> ObligationsMark {
         self.sealed = self.deferred.len();
-        ObligationsMark { deferred: self.sealed, modes: self.modes.clone() }
+        let passed = self.deferred.iter().map(|queue| queue.passed).collect();
+        ObligationsMark { passed, modes: self.modes.clone() }
     }
 
     /// Goes back to a savepoint.
     pub fn rollback_to(&mut self, mark: &ObligationsMark) {
         self.due.clear();
-        self.deferred.truncate(mark.deferred);
-        self.sealed = mark.deferred;
+        self.sealed = mark.passed.len();
+        self.deferred.truncate(self.sealed);
+        for (queue, &passed) in self.deferred.iter_mut().zip(&mark.passed) {
+            queue.passed = passed;
+        }
         self.modes = mark.modes.clone();
     }
 
@@ -115,16 +122,13 @@ impl Obligations {
 
     /// Whether a test of one of `table`'s constraints, or of a foreign key to it, waits for the commit.
     pub fn are_pending_on(&self, table: ObjectId, image: &Image) -> bool {
-        self.deferred
-            .iter()
-            .filter(|queue| self.is_deferred(queue.table, &queue.constraint, image))
-            .any(|queue| {
-                let key = image
-                    .table(queue.table)
-                    .ok()
-                    .and_then(|child| child.foreign_key(&queue.constraint));
-                queue.table == table || key.is_some_and(|key| key.parent == table)
-            })
+        self.deferred.iter().filter(|queue| !queue.passed).any(|queue| {
+            let key = image
+                .table(queue.table)
+                .ok()
+                .and_then(|child| child.foreign_key(&queue.constraint));
+            queue.table == table || key.is_some_and(|key| key.parent == table)
+        })
     }
 
     /// Whether the tests of a constraint wait for the commit, as things stand.
@@ -163,13 +167,21 @@ pub fn owe(
         return Ok(());
     }
     let (image, obligations) = (store.session.catalog.image(), &mut store.session.obligations);
-    let deferred = action(duty, image.table(table)?, constraint) == ReferentialAction::NoAction
-        && obligations.is_deferred(table, constraint, image);
-    let open = if deferred { obligations.sealed } else { 0 };
-    let queues = obligations.list(deferred);
-    let is_same = |queue: &Queue| {
-        queue.duty == duty && queue.table == table && queue.constraint == constraint
+    let acts = action(duty, image.table(table)?, constraint) != ReferentialAction::NoAction;
+    let deferred = !acts && obligations.is_deferred(table, constraint, image);
+    let is_own = |queue: &Queue| queue.table == table && queue.constraint == constraint;
+    let open = if deferred {
+        obligations.sealed
+    } else if acts {
+        // Actions keep their order: the children of a deleted key must go before others move to it.
+        let is_other_action =
+            |queue: &Queue| is_own(queue) && queue.duty != duty && queue.duty != Duty::FindParent;
+        obligations.due.iter().rposition(is_other_action).map_or(0, |at| at + 1)
+    } else {
+        0
     };
+    let queues = obligations.list(deferred);
+    let is_same = |queue: &Queue| queue.duty == duty && is_own(queue);
     let at = open + queues[open..].iter().take_while(|queue| !is_same(queue)).count();
 
     // A spool is filled through the store, so it cannot stay in the store meanwhile.
@@ -184,6 +196,7 @@ pub fn owe(
             constraint: constraint.to_owned(),
             keys: Spool::new(&types),
             types,
+            passed: false,
             budget,
         }
     };

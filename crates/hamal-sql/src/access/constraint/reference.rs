@@ -91,8 +91,8 @@ impl Reference {
             let nulls =
                 columns.iter().filter(|&&position| rows.columns[position].is_null(row)).count();
             if self.key.match_full && nulls > 0 && nulls < columns.len() {
-                let detail = "MATCH FULL does not allow mixing of null and nonnull key values.";
-                return Err(violation::bad_reference(&self.child, &self.key, detail.into()));
+                selection[kept] = selection[at];
+                kept += 1;
             }
             if nulls > 0 {
                 continue;
@@ -152,10 +152,14 @@ impl Reference {
     /// The error for a child whose key, in `values`, has no parent.
     pub(super) fn orphan<'v>(
         &self,
-        values: impl Iterator<Item = &'v Vector>,
+        values: impl Iterator<Item = &'v Vector> + Clone,
         row: usize,
         store: &Store,
     ) -> Error {
+        if values.clone().any(|vector| vector.is_null(row)) {
+            let detail = "MATCH FULL does not allow mixing of null and nonnull key values.";
+            return violation::bad_reference(&self.child, &self.key, detail.into());
+        }
         let described = violation::column_key(&self.child, &self.key.columns, values, row, store);
         let detail = format!("{described} is not present in table \"{}\".", self.parent.name);
         violation::bad_reference(&self.child, &self.key, detail)
