@@ -244,11 +244,16 @@ impl Sequence {
 /// The place and the value of each literal by which a call in `text` names a sequence.
 pub fn named_sequences(text: &str) -> Vec<(Range<usize>, String)> {
     let lexemes: Vec<_> = Lexer::new(text).collect();
-    let argument = |[function, open, name, next]: &[Lexeme; 4]| {
+    let argument = |(at, [function, open]): (usize, &[Lexeme; 2])| {
         let is_call = open.text == "("
             && ["nextval", "currval", "setval"].iter().any(|it| function.spells(it));
-        let is_whole = is_call && matches!(next.text, ")" | "," | "::");
-        Some((name.range(), is_whole.then(|| name.string())??))
+        let name = match is_call.then(|| &lexemes[at + 2..])? {
+            [name, next, ..] if matches!(next.text, ")" | "," | "::") => name,
+            [ty, name, ..] if ty.spells("regclass") => name,
+            [cast, _, name, _, ty, ..] if cast.spells("cast") && ty.spells("regclass") => name,
+            _ => return None,
+        };
+        Some((name.range(), name.string()?))
     };
-    lexemes.array_windows().filter_map(argument).collect()
+    lexemes.array_windows().enumerate().filter_map(argument).collect()
 }

@@ -45,7 +45,9 @@ impl Editor<'_, '_> {
         let mut edits = Vec::new();
         for (place, name) in named_sequences(text) {
             if let (Object::Sequence(sequence), _) = self.store.session.relation_named(&name)? {
-                let cast = if text[place.end..].starts_with("::") { "" } else { "::regclass" };
+                let is_bare =
+                    text[..place.start].ends_with('(') && text[place.end..].starts_with([')', ',']);
+                let cast = if is_bare { "::regclass" } else { "" };
                 edits.push((place, sequence.literal() + cast));
                 self.lock(sequence.id, LockMode::Access)?;
             }
