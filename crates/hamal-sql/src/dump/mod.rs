@@ -52,7 +52,7 @@ pub(crate) fn outline(image: &Image, environment: &Environment) -> Result<Vec<Pa
     sequences().for_each(|sequence| script.create_sequence(sequence, image));
     tables().for_each(|table| script.create_table(table));
     sequences().for_each(|sequence| script.attach_sequence(sequence, image));
-    tables().for_each(|table| script.set_sequence_defaults(table));
+    tables().for_each(|table| script.set_sequence_defaults(table, image));
     tables().for_each(|table| script.fill_table(table));
     sequences().for_each(|sequence| script.position_sequence(sequence));
     tables().for_each(|table| script.add_indexes_and_checks(table));
@@ -60,6 +60,12 @@ pub(crate) fn outline(image: &Image, environment: &Environment) -> Result<Vec<Pa
     script.create_views(image, environment)?;
     script.add("COMMIT");
     Ok(script.0)
+}
+
+/// Whether a default or a view draws on a temporary sequence, and so goes when that does.
+fn names_temporary_sequence(text: &str, image: &Image) -> bool {
+    let mut temporaries = image.sequences().filter(|sequence| is_temporary(&sequence.schema));
+    temporaries.any(|sequence| sequence.places_in(text).next().is_some())
 }
 
 struct Script(Vec<Part>);

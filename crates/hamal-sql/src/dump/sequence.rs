@@ -22,6 +22,7 @@ impl Script {
         let name = qualified(&sequence.schema, &sequence.name);
         if let Some((table, column)) = image.owner_of(sequence) {
             let identity = column.identity.filter(|_| image.is_identity(sequence));
+            let is_retyped = sequence.ty != column.ty;
             let column = quote_identifier(&column.name);
             let table = qualified(&table.schema, &table.name);
             self.add(match identity {
@@ -30,9 +31,14 @@ impl Script {
                     "ALTER TABLE {table} ALTER COLUMN {column} ADD GENERATED {} AS IDENTITY (\n    \
                      SEQUENCE NAME {name} {}\n)",
                     if identity == Identity::Always { "ALWAYS" } else { "BY DEFAULT" },
-                    options(sequence)
+                    if is_retyped { String::new() } else { options(sequence) }
                 ),
             });
+            // An identity's sequence is made with the column's type, which its bounds may not fit.
+            if identity.is_some() && is_retyped {
+                let (ty, options) = (sequence.ty, options(sequence));
+                self.add(format_args!("ALTER SEQUENCE {name} AS {ty} {options} RESTART"));
+            }
         }
         self.comment(format_args!("SEQUENCE {name}"), sequence.comment.as_ref());
     }

@@ -1,6 +1,6 @@
 //! Tables in a dump, with their rows, indexes and constraints.
 
-use super::{Part, Script};
+use super::{Part, Script, names_temporary_sequence};
 use crate::catalog::definition::{self, qualified};
 use crate::catalog::{Column, Image, Table, named_sequences};
 use crate::error::Result;
@@ -20,10 +20,12 @@ impl Script {
     }
 
     /// Sets the defaults that name sequences, some of which exist only once their tables do.
-    pub(super) fn set_sequence_defaults(&mut self, table: &Table) {
+    pub(super) fn set_sequence_defaults(&mut self, table: &Table, image: &Image) {
         let name = qualified(&table.schema, &table.name);
         for column in &table.columns {
-            if let Some(default) = declared_default(column).filter(|text| names_sequence(text)) {
+            if let Some(default) = declared_default(column).filter(|text| names_sequence(text))
+                && !names_temporary_sequence(default, image)
+            {
                 let column = quote_identifier(&column.name);
                 self.add(format_args!(
                     "ALTER TABLE {name} ALTER COLUMN {column} SET DEFAULT {default}"

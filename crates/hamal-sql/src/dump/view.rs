@@ -12,10 +12,10 @@ use std::sync::Arc;
 
 use hashbrown::HashSet;
 
-use super::Script;
+use super::{Script, names_temporary_sequence};
 use crate::bind::{Environment, Uses};
 use crate::catalog::definition::qualified;
-use crate::catalog::{DEFAULT_SCHEMA, Image, Object, View, ViewSource, is_temporary};
+use crate::catalog::{DEFAULT_SCHEMA, Image, Object, ObjectId, View, ViewSource, is_temporary};
 use crate::error::{Error, Result};
 use crate::parse::lexer::{Lexeme, Lexer};
 use crate::parse::splice;
@@ -24,8 +24,9 @@ use crate::types::quote_identifier;
 impl Script {
     /// Creates each view after those that it reads, which may be younger since `OR REPLACE`.
     pub(super) fn create_views(&mut self, image: &Image, environment: &Environment) -> Result<()> {
+        let transient = transient_views(image);
         let mut waiting: Vec<_> =
-            image.views().filter(|view| !is_temporary(&view.schema)).collect();
+            image.views().filter(|view| !transient.contains(&view.id)).collect();
         while let Some(first) = waiting.first() {
             let unmade: HashSet<_> = waiting.iter().map(|view| view.id).collect();
             let (ready, rest): (Vec<_>, _) = waiting
@@ -65,6 +66,22 @@ impl Script {
         }
         Ok(())
     }
+}
+
+/// The views that end with a connection: the temporary ones, those that draw on a temporary sequence,
+/// and those that read any of these.
+fn transient_views(image: &Image) -> HashSet<ObjectId> {
+    let is_transient = |view: &&Arc<View>| {
+        is_temporary(&view.schema) || names_temporary_sequence(&view.query, image)
+    };
+    let (mut found, mut unseen) =
+        (HashSet::new(), Vec::from_iter(image.views().filter(is_transient)));
+    while let Some(view) = unseen.pop() {
+        if found.insert(view.id) {
+            unseen.extend(image.views_of(view.id));
+        }
+    }
+    found
 }
 
 /// A part of a query's text, and what takes its place.

@@ -5,6 +5,7 @@ mod arrow;
 mod conversions;
 mod copy;
 mod delete_all;
+mod dump;
 mod fixtures;
 mod functions;
 mod limits;
