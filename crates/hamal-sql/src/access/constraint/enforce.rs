@@ -7,13 +7,13 @@ use hashbrown::HashMap;
 
 use super::children::{ChildFinder, Children};
 use super::queue::Queue;
+use super::reference::convert;
 use super::{Duty, Reference, violation};
 use crate::access::{Store, TableWriter, expression};
 use crate::catalog::{Index, ObjectId, ReferentialAction, Table};
 use crate::codec::key;
 use crate::error::Result;
 use crate::exec::{Context, Evaluator, RunState, SpoolCursor};
-use crate::functions::assign_value;
 use crate::vector::{Batch, Vector};
 
 /// Does what is due at the end of a statement.
@@ -166,11 +166,16 @@ impl Enforcer {
         if !matches!(action, ReferentialAction::NoAction | ReferentialAction::Restrict) {
             self.act((keys, &all), duty, action, cx)?;
         }
+        let may_round = duty == Duty::FollowUpdate && self.reference.has_other_types();
         let suspects = match action {
-            ReferentialAction::Cascade | ReferentialAction::SetNull => return Ok(()),
+            ReferentialAction::SetNull => return Ok(()),
+            ReferentialAction::Cascade if !may_round => return Ok(()),
             ReferentialAction::Restrict => all,
-            // Another parent may have taken the key; and a default may be the very key that went.
-            ReferentialAction::NoAction | ReferentialAction::SetDefault => {
+            // Another parent may have taken the key. A default, or a new key that the child's type
+            // has rounded, may be the very key that went.
+            ReferentialAction::NoAction
+            | ReferentialAction::SetDefault
+            | ReferentialAction::Cascade => {
                 if self.first_in_use(keys, &all, cx)?.is_none() {
                     return Ok(());
                 }
@@ -278,7 +283,8 @@ fn follow(new_keys: &Vector, children: &Children, cx: &Context, out: &mut Vector
         return Ok(());
     }
     let clock = &cx.store.session.clock;
-    children.keys.iter().try_for_each(|&row| {
-        out.push_value(&assign_value(&new_keys.value(row as usize), ty, clock)?)
-    })
+    children
+        .keys
+        .iter()
+        .try_for_each(|&row| out.push_value(&convert(new_keys, row as usize, ty, clock)?))
 }

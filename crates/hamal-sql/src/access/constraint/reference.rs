@@ -11,7 +11,7 @@ use crate::codec::key;
 use crate::error::{Error, Result};
 use crate::exec::Context;
 use crate::functions::{CastContext, assign_value, cast};
-use crate::types::{Clock, Kind, Type};
+use crate::types::{Clock, Kind, Type, Value};
 use crate::vector::{Batch, Vector};
 
 /// Whether a column of type `child` can refer to one of type `parent`.
@@ -28,6 +28,16 @@ pub(super) fn keys_agree(a: Type, b: Type) -> bool {
         kind => (kind, ty.is_array()),
     };
     family(a) == family(b)
+}
+
+/// A value on one side of a foreign key, in the type of the other.
+pub(super) fn convert(vector: &Vector, row: usize, ty: Type, clock: &Clock) -> Result<Value> {
+    let mut value = vector.value(row);
+    // A value does not know that it is a `char`, whose padding is no part of it.
+    if let (Value::Text(text), Kind::Char) = (&mut value, vector.ty().kind()) {
+        text.truncate(text.trim_end_matches(' ').len());
+    }
+    assign_value(&value, ty, clock)
 }
 
 /// Looks up the parents of one foreign key.
@@ -74,6 +84,12 @@ impl Reference {
 
     pub fn key(&self) -> &ForeignKey {
         &self.key
+    }
+
+    /// Whether some column differs in type from the one that it refers to.
+    pub(super) fn has_other_types(&self) -> bool {
+        let mut pairs = self.key.columns.iter().zip(&self.key.parent_columns);
+        pairs.any(|(&own, &other)| self.child.columns[own].ty != self.parent.columns[other].ty)
     }
 
     /// Keeps in `selection` those of the child's `rows` that need a parent and have none. The parents
@@ -135,7 +151,7 @@ impl Reference {
             } else {
                 let ty = part.ty.unmodified();
                 let mut converted = Vector::new(ty);
-                converted.push_value(&assign_value(&vector.value(row), ty, clock)?)?;
+                converted.push_value(&convert(vector, row, ty, clock)?)?;
                 key::write_part(part, &converted, 0, out);
             }
         }
