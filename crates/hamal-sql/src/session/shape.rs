@@ -34,8 +34,12 @@ pub(super) struct Shape {
 struct Nesting {
     /// A bit for each open parenthesis, innermost lowest: whether it holds a list of values.
     lists: u64,
-    /// Whether the last one closed did, so that a comma and another parenthesis go on with VALUES.
-    closed_list: bool,
+    /// Likewise, whether it is a row of VALUES.
+    rows: u64,
+    /// Whether the last one closed was, so that a comma and a parenthesis begin another row.
+    closed_row: bool,
+    /// The minus signs in a row, parentheses aside.
+    minuses: usize,
 }
 
 impl Shape {
@@ -106,18 +110,31 @@ impl Nesting {
     fn follow(&mut self, previous: Lexeme, lexeme: Lexeme) {
         match lexeme.text {
             "(" => {
-                let goes_on = previous.text == "," && self.closed_list;
-                self.lists = self.lists << 1
-                    | u64::from(goes_on || is_word(previous, "values") || is_word(previous, "in"));
+                let is_row =
+                    (previous.text == "," && self.closed_row) || is_word(previous, "values");
+                self.rows = self.rows << 1 | u64::from(is_row);
+                self.lists = self.lists << 1 | u64::from(is_row || is_word(previous, "in"));
+                self.closed_row = false;
             }
-            ")" => (self.closed_list, self.lists) = (self.lists & 1 == 1, self.lists >> 1),
-            "," if previous.text == ")" => {}
+            ")" => {
+                self.closed_row = self.rows & 1 == 1;
+                (self.rows, self.lists) = (self.rows >> 1, self.lists >> 1);
+            }
+            "," if previous.text == ")" => self.minuses = 0,
+            "-" => {
+                let follows_another = matches!(previous.text, "-" | "(");
+                self.minuses = if follows_another { self.minuses + 1 } else { 1 };
+                self.closed_row = false;
+            }
             _ => {
-                self.closed_list = false;
-                let begins_query = || {
-                    ["select", "with", "values", "table"].iter().any(|verb| is_word(lexeme, verb))
+                (self.closed_row, self.minuses) = (false, 0);
+                // A query that opens with a parenthesis may show itself only by its ORDER BY.
+                let is_of_query = || {
+                    ["select", "with", "values", "table", "order"]
+                        .iter()
+                        .any(|word| is_word(lexeme, word))
                 };
-                if self.lists & 1 == 1 && begins_query() {
+                if self.lists & 1 == 1 && is_of_query() {
                     self.lists &= !1;
                 }
             }
@@ -126,7 +143,9 @@ impl Nesting {
 
     fn precedes_value(&self, previous: Lexeme) -> bool {
         match previous.text {
-            "=" | "<" | ">" | "<=" | ">=" | "<>" | "!=" | "+" | "-" | "*" => true,
+            "=" | "<" | ">" | "<=" | ">=" | "<>" | "!=" | "+" | "*" => true,
+            // `ORDER BY - -2` names the second column.
+            "-" => self.minuses == 1,
             "(" | "," => self.lists & 1 == 1,
             _ => false,
         }
