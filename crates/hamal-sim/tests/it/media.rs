@@ -301,3 +301,26 @@ fn a_backup_survives_the_file_shrinking_under_it() -> Verdict {
     assert_eq!(answer(&restored(&disk)?, "SELECT count(*) FROM t"), "0");
     ensure_sound(&restored(&disk)?)
 }
+
+#[test]
+fn a_backup_just_after_a_power_cut_restores_whatever_the_cut_tore() -> Verdict {
+    let original = disk_with_rows(60);
+    for calls in 0.. {
+        let disk = original.fork();
+        let database = open(&disk)?;
+        // A page that is freed stays dirty, so redo needs it though nothing uses it.
+        run(&database, "CREATE TABLE kept AS SELECT 1 AS x; UPDATE t SET v = 1; DROP TABLE t");
+        settle(&database);
+        disk.plan(Fault::Crash, calls);
+        let outcome = database.connect()?.execute_batch("CHECKPOINT FULL");
+        if !disk.has_struck() {
+            assert!(calls > 4);
+            return Ok(outcome?);
+        }
+        disk.cut_power_keeping(0.5);
+        back_up(&open(&disk)?)?;
+        restore(&disk, &[], Until::End)?;
+        assert_eq!(answer(&restored(&disk)?, "SELECT x FROM kept"), "1");
+    }
+    unreachable!()
+}

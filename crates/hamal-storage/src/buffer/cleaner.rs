@@ -48,6 +48,14 @@ impl BufferPool {
         unreadable.map(|()| written)
     }
 
+    /// Finishes the batch that a crash interrupted, so that no page depends on the side file.
+    pub fn finish_torn_batch(&self) -> Result<()> {
+        self.between_batches(|| {
+            self.log.ensure_running()?;
+            self.write_sealed(&[], &[])
+        })
+    }
+
     /// Runs `work` while no page is being written.
     pub fn between_batches<T>(&self, work: impl FnOnce() -> T) -> T {
         let _batch = self.batch.lock();
@@ -69,15 +77,20 @@ impl BufferPool {
             self.log.flush(newest)?;
         }
         bytes.chunks_exact_mut(PAGE_SIZE).for_each(Page::seal);
-        if let Err(error) = self.file.write(pages, bytes, &self.dirty) {
-            if error.leaves_doubt() || !error.is_disk_full() {
-                self.log.stop(&error);
-            }
-            return Err(error.into());
-        }
+        self.write_sealed(pages, bytes)?;
         pages.iter().for_each(|page| self.dirty.note_written(page));
         self.counts.writes.fetch_add(pages.len() as u64, Ordering::Relaxed);
         Ok(pages.len())
+    }
+
+    /// The caller has the batch.
+    fn write_sealed(&self, pages: &[Written], bytes: &[u8]) -> Result<()> {
+        let written = self.file.write(pages, bytes, &self.dirty).inspect_err(|error| {
+            if error.leaves_doubt() || !error.is_disk_full() {
+                self.log.stop(error);
+            }
+        });
+        Ok(written?)
     }
 
     fn copy_out(&self, id: PageId, urgency: Urgency, bytes: &mut Vec<u8>) -> Option<Written> {

@@ -54,6 +54,8 @@ impl Engine {
         }
         let _only_backup = layout::lock(vfs, dest)?;
 
+        // A restore redoes every dirty page, in use or not, and has no side file.
+        self.pool.finish_torn_batch()?;
         let (master, hold) = {
             let mut current = self.checkpointer.lock();
             self.checkpoint_with(&mut current)?;
@@ -101,7 +103,7 @@ impl Engine {
                 self.pool.between_batches(|| self.pool.file.read_raw(PageId(first), piece))?;
             piece[read..].fill(0);
             for (id, bytes) in (first..).map(PageId).zip(piece.as_chunks_mut::<PAGE_SIZE>().0) {
-                // A hole, a write that the last crash tore, or damage. The pool can tell which.
+                // A hole, a torn page that the log can rebuild, or damage. The pool can tell which.
                 if page.load_from(id, bytes).is_err() && self.is_page_used(id)? {
                     *bytes = *self.pool.read(id)?.bytes();
                     Page::seal(bytes);
