@@ -239,3 +239,23 @@ fn at_read_committed_a_lock_shows_all_that_its_last_holder_committed() {
     explore(100, || book_once([ROW, ROW]));
     explore(100, || book_once([TABLE, INTENT]));
 }
+
+#[test]
+fn whoever_rolls_back_on_a_duplicate_key_can_then_see_its_row() {
+    explore(200, || {
+        let storage = open(Arc::new(MemoryVfs::default()));
+        let (index, _) = table(&storage, 0, 0);
+        let insert_or_read = || {
+            let storage = storage.clone();
+            move |txn: &mut Transaction| {
+                let id = txn.insert(index.heap, &[7])?;
+                if txn.insert_key(index, b"key", id, true)?.is_some() {
+                    txn.rollback();
+                    assert_eq!(values(&storage, index.heap), [7]);
+                }
+                Ok(())
+            }
+        };
+        assert_eq!(transact_each(&storage, [insert_or_read(), insert_or_read()]), 2);
+    });
+}

@@ -41,7 +41,9 @@ fn hazard_01_a_failed_sync_is_never_retried() -> Verdict {
     for sql in ["UPDATE t SET v = 3", "CHECKPOINT FULL"] {
         assert_eq!(error_code(&database, sql), "58030");
     }
-    assert_eq!(answer(&database, "SELECT DISTINCT v FROM t"), "1");
+    for begin in ["", "BEGIN READ ONLY", "BEGIN ISOLATION LEVEL READ COMMITTED"] {
+        assert_eq!(rows(&run(&database, begin), "SELECT DISTINCT v FROM t")?, ["1"]);
+    }
     drop(database);
     assert!(disk.files("/") == files);
     run(&open(&disk)?, "UPDATE t SET v = 4");

@@ -95,9 +95,20 @@ impl Actor<'_> {
 
     #[inline]
     pub fn rollback(&mut self) {
-        if self.work.progress.is_none() {
-            return self.release();
+        let read = self.work.depends_on;
+        match self.work.progress {
+            None => self.release(),
+            Some(_) => self.undo_all(),
         }
+        // A commit that it has read may be why it failed, as with a duplicate key, and the caller will
+        // look for that row next. If the sync fails, later writes will say so.
+        if read != Lsn::NONE {
+            let sync = self.work.settings.synchronous_commit.then_some(Purpose::Other);
+            let _ = self.engine.await_commit(read, sync);
+        }
+    }
+
+    fn undo_all(&mut self) {
         match self.undo(Lsn::NONE, u64::MAX) {
             Ok(_) => self.finish_rollback(),
             Err(error) => {

@@ -6,9 +6,11 @@
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use hamal_wal::Lsn;
 use hamal_wal::sabotage::{self, Sabotage};
 
 use super::{Actor, Isolation, RowLock, Wait};
+use crate::engine::Engine;
 use crate::lock::{Name, Probe, Request};
 use crate::recovery::transaction_table::State;
 use crate::{Error, ErrorKind, Heap, LockMode, Result, RowId, TableId, TxnId};
@@ -74,12 +76,11 @@ impl Actor<'_> {
             }
             self.acquire(Request { name: Name::Table(table), mode, table }, wait)?;
         }
-        if mode.is_weak() {
-            self.follow_last_holder(Name::Table(table));
-        } else {
-            // Weak holders seldom enter the lock table, so any of the latest commits may have been one.
-            self.work.depends_on = self.work.depends_on.max(self.engine.transactions.last_commit());
-        }
+        // Weak holders seldom enter the lock table, so any of the latest commits may have been one.
+        self.follow_last_holder(|engine| match mode.is_weak() {
+            true => engine.locks.handovers.last(Name::Table(table)),
+            false => engine.transactions.last_commit(),
+        });
         match self.work.tables.iter_mut().find(|lock| lock.table == table) {
             Some(lock) => lock.mode = mode,
             None => self.work.tables.push(TableLock {
@@ -95,11 +96,14 @@ impl Actor<'_> {
         Ok(())
     }
 
-    /// Has the next snapshot see the commit that last held a lock, which has just been taken.
+    /// Has the next snapshot see the `commit` that last held a lock, which has just been taken. Once the
+    /// log has stopped that may never be, and reads must go on.
     #[inline]
-    fn follow_last_holder(&mut self, name: Name) {
-        if self.work.isolation == Isolation::ReadCommitted {
-            self.work.depends_on = self.work.depends_on.max(self.engine.locks.handovers.last(name));
+    fn follow_last_holder(&mut self, commit: impl FnOnce(&Engine) -> Lsn) {
+        if self.work.isolation == Isolation::ReadCommitted
+            && self.engine.log().ensure_running().is_ok()
+        {
+            self.work.depends_on = self.work.depends_on.max(commit(self.engine));
         }
     }
 
@@ -171,7 +175,7 @@ impl Actor<'_> {
         if !is_locked {
             return Err(Obstacle::Row(id, lock, writer));
         }
-        self.follow_last_holder(Name::Row(id));
+        self.follow_last_holder(|engine| engine.locks.handovers.last(Name::Row(id)));
         Ok(())
     }
 
