@@ -10,7 +10,7 @@ use super::expr::Operand;
 use super::logical::{ColumnId, Logical, Member, Query, Source, TableRead};
 use super::position::Placed;
 use super::scope::{Scope, name_columns};
-use super::{Binder, Clause, Environment, Locate};
+use super::{Binder, Clause, Environment, IdSet, Locate};
 use crate::catalog::{Relation, SystemRows, Table, View};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::{Function, FunctionKind};
@@ -92,7 +92,28 @@ impl Binder<'_> {
                 Relation::Rows(rows) => self.system_rows(rows),
             },
         };
-        item(name, rows, Vec::new(), alias)
+        self.item(name, rows, Vec::new(), alias)
+    }
+
+    fn item(
+        &mut self,
+        name: &str,
+        (Query { plan, mut columns }, names): Rows,
+        bindings: Vec<Binding>,
+        alias: Option<&TableAlias>,
+    ) -> Result<Item> {
+        // A column that is selected twice becomes two, as a grouping set may leave out just one.
+        let (mut seen, mut copies) = (IdSet::default(), Vec::new());
+        for id in &mut columns {
+            if seen.contains(*id) {
+                let original = self.arena.column(*id);
+                *id = self.arena.new_column(original.ty);
+                copies.push((*id, original));
+            }
+            seen.insert(*id);
+        }
+        let scope = aliased_scope(name, names, columns, alias)?;
+        Ok(Item { member: Member { bindings, ..Member::inner(plan.map(copies)) }, scope })
     }
 
     /// Gives ids to the columns of a table.
@@ -160,7 +181,8 @@ impl Binder<'_> {
         }
         let (bound, bindings) = self.capturing(false, |binder| binder.query(query))?;
         self.level.visible_from = visible_from;
-        item("", self.materialize(bound)?, bindings, alias)
+        let rows = self.materialize(bound)?;
+        self.item("", rows, bindings, alias)
     }
 
     /// A function in FROM, which may read the items before it.
@@ -197,7 +219,7 @@ impl Binder<'_> {
             names.push("ordinality".into());
         }
         let is_value = names.len() == 1;
-        let mut item = item(call.name, (query, names), bindings, alias)?;
+        let mut item = self.item(call.name, (query, names), bindings, alias)?;
         item.scope.relations[0].is_value = is_value;
         Ok(item)
     }
@@ -272,16 +294,6 @@ pub(super) fn has_table_clauses(factor: &TableFactor) -> bool {
         || sample.is_some()
         || *with_ordinality
         || !(with_hints.is_empty() && partitions.is_empty() && index_directives.is_empty())
-}
-
-fn item(
-    name: &str,
-    (query, names): Rows,
-    bindings: Vec<Binding>,
-    alias: Option<&TableAlias>,
-) -> Result<Item> {
-    let scope = aliased_scope(name, names, query.columns, alias)?;
-    Ok(Item { member: Member { bindings, ..Member::inner(query.plan) }, scope })
 }
 
 fn aliased_scope(
