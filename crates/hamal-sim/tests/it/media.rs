@@ -324,3 +324,27 @@ fn a_backup_just_after_a_power_cut_restores_whatever_the_cut_tore() -> Verdict {
     }
     unreachable!()
 }
+
+#[test]
+fn a_restore_finds_the_log_of_an_old_database_wherever_that_kept_it() -> Verdict {
+    let base = disk_with_rows(1);
+    let mut options = tiny(&base);
+    (options.log_dir, options.log_mirror_dir) = (Some("/first".into()), Some("/second".into()));
+    let database = open_with(options)?;
+    back_up(&database)?;
+    run(&database, "UPDATE t SET v = 1");
+    base.cut_power();
+    for lost in ["/db/data", "/first", "/second"] {
+        let disk = base.fork();
+        disk.destroy(lost);
+        restore(&disk, &[DIR], Until::End)?;
+        assert_eq!(answer(&restored(&disk)?, "SELECT v FROM t"), "1", "without {lost}");
+    }
+    for lost in [&["/first", "/second"][..], &["/db/master"]] {
+        let disk = base.fork();
+        lost.iter().for_each(|path| disk.destroy(path));
+        let error = restore(&disk, &[DIR], Until::End).unwrap_err();
+        assert!(error.to_string().contains("cannot find the log of \"/db\""), "{error}");
+    }
+    Ok(())
+}

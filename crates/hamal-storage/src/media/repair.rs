@@ -69,9 +69,9 @@ pub fn repair(
             .map(|batch| repair.rebuild(batch));
         Ok(batches.collect::<Result<Vec<_>>>()?.concat())
     });
-    hamal_wal::erase(vfs, &work_dir)?;
-    vfs.remove_dir(&work_dir).during("remove", &work_dir)?;
-    repaired
+    let removed = hamal_wal::erase(vfs, &work_dir)
+        .and_then(|()| vfs.remove_dir(&work_dir).during("remove", &work_dir));
+    repaired.and_then(|pages| Ok(removed.map(|()| pages)?))
 }
 
 struct Repair<'a> {

@@ -142,11 +142,33 @@ pub(super) fn gather_log(
     hamal_wal::erase(vfs, dest)?;
     let mut sources = vec![backup.join(LOG_DIR)];
     for dir in logs {
-        let inner = dir.join(LOG_DIR);
-        sources.push(if hamal_wal::identify(vfs, &inner).is_some() { inner } else { dir.clone() });
+        sources.extend(log_dirs_of(vfs, dir)?);
     }
     let Master { identity, checkpoint, .. } = manifest.master;
     Ok(hamal_wal::gather(vfs, &sources, identity, checkpoint.oldest_needed, dest)?)
+}
+
+/// The directories in which a database's log survives. Any other directory stands for itself.
+fn log_dirs_of(vfs: &dyn Vfs, dir: &Path) -> Result<Vec<PathBuf>> {
+    let names = vfs.list(dir).during("list", dir)?;
+    let is_of_database = |name: &String| [MASTER_FILE, DATA_FILE, LOG_DIR].contains(&name.as_str());
+    if !names.iter().any(is_of_database) || hamal_wal::identify(vfs, dir).is_some() {
+        return Ok(vec![dir.into()]);
+    }
+    let master =
+        MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Read).and_then(|file| file.read());
+    // What a copy of a database remembers is its original's.
+    let layout = master.ok().map(|master| master.layout).filter(|layout| layout.is_at_home(dir));
+    let mut dirs = layout.unwrap_or_default().log_dirs(dir);
+    dirs.retain(|dir| hamal_wal::identify(vfs, dir).is_some());
+    if dirs.is_empty() {
+        let message = format!(
+            "cannot find the log of \"{}\"; give its log_dir or its mirror instead, or restore without it",
+            dir.display()
+        );
+        return Err(Error::new(ErrorKind::InvalidOption, message));
+    }
+    Ok(dirs)
 }
 
 /// Where to cut the log, and the last commit before that. What kept more log from being `gathered`
