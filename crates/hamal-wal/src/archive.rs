@@ -18,10 +18,10 @@ impl Log {
             let (start, end) = (pair[0], pair[1]);
             let vfs = &*self.config().vfs;
             vfs.ensure_dir(archive).during("create", archive)?;
-            let header = self.directory.segment(start)?.header;
+            let header = self.mending(start, || self.directory.segment(start))?.header;
             // What a restored database still has from before its restore belongs to the old archive.
             if header.identity == self.config().identity {
-                match archive_holds(vfs, archive, header)? {
+                match archive_holds(vfs, archive, header, &starts)? {
                     true => vfs.sync_dir(archive).during("sync", archive)?,
                     false => self.copy_segment(start, end, archive)?,
                 }
@@ -42,17 +42,31 @@ impl Log {
     }
 
     fn copy_segment(&self, start: Lsn, end: Lsn, dir: &Path) -> Result<()> {
-        let copy = || self.directory.segment(start)?.copy_to(&*self.config().vfs, dir, end);
-        copy().or_else(|error| match error {
-            Error::Damaged { .. } if mirror::mend(&self.directory, start, end)? => copy(),
-            _ => Err(error),
+        self.mending(start, || {
+            self.directory.segment(start)?.copy_to(&*self.config().vfs, dir, end)
+        })
+    }
+
+    /// Reads a segment, and if it is damaged, again after mending it from the mirror.
+    fn mending<T>(&self, start: Lsn, read: impl Fn() -> Result<T>) -> Result<T> {
+        read().or_else(|error| {
+            let end = self.next_segment(start).unwrap_or(self.durable());
+            match error {
+                Error::Damaged { .. } if mirror::mend(&self.directory, start, end)? => read(),
+                _ => Err(error),
+            }
         })
     }
 }
 
-/// Whether the archive has this segment. Fails if the segment does not belong in it.
-fn archive_holds(vfs: &dyn Vfs, archive: &Path, header: Header) -> Result<bool> {
+/// Whether the archive has this segment, or had it until it was pruned. Fails if the segment, which is
+/// one of those that start at `own`, does not belong in it.
+fn archive_holds(vfs: &dyn Vfs, archive: &Path, header: Header, own: &[Lsn]) -> Result<bool> {
     let starts = segment::list(vfs, archive)?;
+    // Whether the two histories agree is seen when the turn of the archive's first segment comes.
+    if starts.first().is_some_and(|first| header.start < *first && own.contains(first)) {
+        return Ok(true);
+    }
     let is_held = starts.contains(&header.start);
     let Some(&witness) = (if is_held { Some(&header.start) } else { starts.last() }) else {
         return Ok(false);

@@ -22,6 +22,8 @@ pub(crate) struct Directory {
     segments: RwLock<BTreeMap<Lsn, Option<Arc<Segment>>>>,
     /// Names of old segments that wait to be written over.
     spares: Mutex<Vec<String>>,
+    /// Held while one copy is mended from another.
+    pub mending: Mutex<()>,
 }
 
 impl Directory {
@@ -39,7 +41,12 @@ impl Directory {
         }
         spares.sort();
         spares.dedup();
-        Ok(Directory { config, segments: RwLock::new(segments), spares: Mutex::new(spares) })
+        Ok(Directory {
+            config,
+            segments: RwLock::new(segments),
+            spares: Mutex::new(spares),
+            mending: Mutex::new(()),
+        })
     }
 
     pub fn starts(&self) -> Vec<Lsn> {
@@ -175,13 +182,13 @@ impl Directory {
     }
 }
 
-/// Removes the segments and spare files from a directory.
+/// Removes the segments, the spare files and any unfinished copy from a directory.
 pub fn erase(vfs: &dyn Vfs, dir: &Path) -> Result<()> {
     let spares = vfs
         .list(dir)
         .during("list", dir)?
         .into_iter()
-        .filter(|name| name.starts_with(SPARE_PREFIX));
+        .filter(|name| name.starts_with(SPARE_PREFIX) || name == segment::PARTIAL_FILE);
     for name in spares.chain(segment::list(vfs, dir)?.into_iter().map(segment::file_name)) {
         vfs.remove(&dir.join(&name)).during("remove", &dir.join(name))?;
     }

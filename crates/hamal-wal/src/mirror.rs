@@ -36,6 +36,7 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
     if config.dirs.len() == 1 || config.read_only {
         return Ok(false);
     }
+    let _alone = directory.mending.lock();
     let mut copies: Vec<Segment> = Vec::new();
     let mut lost: Vec<&Path> = Vec::new();
     let mut first_error = None;
@@ -60,8 +61,9 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
         return Err(error);
     }
     let end = exchange_frames(&copies, start, limit)?;
-    // The writer would go on in the file that had been replaced. The next open or check mends it.
-    let is_being_written = limit != Lsn::MAX && directory.bounds(start)?.1.is_none();
+    // The writer would go on in the file that had been replaced, or has gone beyond `limit` meanwhile.
+    // The next open or check mends it.
+    let is_being_written = limit != Lsn::MAX && directory.bounds(start)?.1 != Some(limit);
     for dir in lost.into_iter().filter(|_| !is_being_written) {
         tracing::warn!(dir = %dir.display(), %start, "restoring a log segment from its other copy");
         if limit == Lsn::MAX {

@@ -1,11 +1,12 @@
 //! Finding the end of an existing log.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::directory::Directory;
 use crate::frame::{self, MARK_LEN, Parsed, VOUCHING_PREFIX};
 use crate::sabotage::{self, Sabotage};
-use crate::segment::Segment;
+use crate::segment::{self, Segment};
 use crate::{Config, Log, Lsn, Result, mirror};
 
 impl Log {
@@ -42,10 +43,16 @@ impl Log {
 }
 
 /// The end of the frames in the last segment, and how much of them is known to be durable.
-fn find_end(directory: &Directory, last: &Segment, from: Lsn) -> Result<(Lsn, Lsn)> {
+pub(crate) fn find_end(directory: &Directory, last: &Segment, from: Lsn) -> Result<(Lsn, Lsn)> {
     let run = last.walk(from, Lsn::MAX, |_, _| Ok(()))?;
     if run.has_successor {
-        return Err(directory.gap(run.end));
+        // For one who only looks, the writer may have begun it since the directory was listed.
+        let Config { vfs, dirs, read_only, .. } = &directory.config;
+        let has_it =
+            |dir: &PathBuf| segment::list(&**vfs, dir).is_ok_and(|all| all.contains(&run.end));
+        if !(*read_only && dirs.iter().any(has_it)) {
+            return Err(directory.gap(run.end));
+        }
     }
     ensure_torn(last, run.end)?;
     Ok((run.end, run.durable.max(from)))
@@ -68,9 +75,10 @@ pub(crate) fn ensure_torn(segment: &Segment, end: Lsn) -> Result<()> {
                 _ => continue,
             };
             if durable > end {
-                return Err(
-                    segment.damaged(end, "a record that had been synced fails its checksum")
-                );
+                // Another process may have written that frame since the caller looked.
+                let is_whole_now = segment.walk(end, durable, |_, _| Ok(()))?.end > end;
+                let problem = "a record that had been synced fails its checksum";
+                return if is_whole_now { Ok(()) } else { Err(segment.damaged(end, problem)) };
             }
         }
         start = start + PIECE as u64;

@@ -16,6 +16,8 @@ use crate::frame::{self, MAX_HEADER_LEN, MAX_RECORD_LEN, Parsed};
 use crate::{Error, IoContext, Lsn, Result};
 
 pub(crate) const HEADER_LEN: u64 = 512;
+/// The name of a copy until it is whole.
+pub(crate) const PARTIAL_FILE: &str = "partial";
 const MAGIC: u64 = u64::from_le_bytes(*b"HAMALLOG");
 const FIELDS_LEN: usize = 7 * 8;
 
@@ -211,7 +213,7 @@ impl Segment {
 
     /// Durably writes this segment, up to `end`, into another directory. It gets its name last.
     pub fn copy_to(&self, vfs: &dyn Vfs, dir: &Path, end: Lsn) -> Result<()> {
-        let (partial, path) = (dir.join("partial"), dir.join(file_name(self.header.start)));
+        let (partial, path) = (dir.join(PARTIAL_FILE), dir.join(file_name(self.header.start)));
         let file = vfs.open(&partial, Open::Create).during("create", &partial)?;
         file.write_fully(&self.header.encode(), 0).during("write", &partial)?;
         self.walk_whole(end, |lsn, bytes| {

@@ -166,3 +166,60 @@ fn gathering_joins_archive_and_log_and_refuses_a_gap() {
     vfs.remove(&Path::new("archive").join(segment::file_name(missing))).unwrap();
     assert!(matches!(join(), Err(Error::Gap { lsn, .. }) if lsn == missing));
 }
+
+#[test]
+fn archiving_goes_on_after_the_archive_is_pruned_but_not_from_a_stale_copy() {
+    let config = Config { archive: Some("archive".into()), ..config() };
+    let (vfs, archive) = (&*config.vfs, Path::new("archive"));
+    let log = Log::create(config.clone()).unwrap();
+    fill(&log);
+    log.archive().unwrap();
+    let archived = segment::list(vfs, archive).unwrap();
+    vfs.ensure_dir(Path::new("stale")).unwrap();
+    log.copy_to(Path::new("stale"), Lsn::FIRST, archived[2]).unwrap();
+    for &start in &archived[..3] {
+        vfs.remove(&archive.join(segment::file_name(start))).unwrap();
+    }
+
+    let reopened = Log::open(config.clone(), Lsn::FIRST).unwrap();
+    commit(&reopened, b"in a new segment");
+    reopened.archive().unwrap();
+    assert_eq!(segment::list(vfs, archive).unwrap(), log.directory.starts()[3..]);
+
+    let stale = Log::open(Config { dirs: vec!["stale".into()], ..config }, Lsn::FIRST).unwrap();
+    assert!(matches!(stale.archive(), Err(Error::Foreign { .. })));
+}
+
+#[test]
+fn a_segment_that_has_lost_its_header_is_mended_whole_for_any_copy_of_it() {
+    let mut config = Config { archive: Some("archive".into()), ..config() };
+    config.dirs.push("mirror".into());
+    let written = fill(&Log::create(config.clone()).unwrap());
+    let first = Path::new("log").join(segment::file_name(Lsn::FIRST));
+    config.vfs.open(&first, Open::Write).unwrap().write_fully(b"spoilt", 0).unwrap();
+
+    let log = Log::open(config.clone(), Lsn::FIRST).unwrap();
+    config.vfs.ensure_dir(Path::new("part")).unwrap();
+    log.copy_to(Path::new("part"), Lsn::FIRST, written[3].0).unwrap();
+    let alone = Config { dirs: vec!["log".into()], ..config.clone() };
+    assert_eq!(records(&Log::open(alone, Lsn::FIRST).unwrap()).len(), written.len());
+
+    config.vfs.open(&first, Open::Write).unwrap().write_fully(b"spoilt", 0).unwrap();
+    Log::open(config.clone(), Lsn::FIRST).unwrap().archive().unwrap();
+    assert_eq!(segment::list(&*config.vfs, Path::new("archive")).unwrap()[0], Lsn::FIRST);
+}
+
+#[test]
+fn what_a_writer_adds_while_another_process_looks_is_not_damage() {
+    let config = config();
+    let log = Log::create(config.clone()).unwrap();
+    commit(&log, b"seen");
+    let (segment, end) = (log.directory.segment(Lsn::FIRST).unwrap(), log.end());
+    let scanned = directory::Directory::scan(Config { read_only: true, ..config }).unwrap();
+    commit(&log, b"later");
+    commit(&log, b"vouches for that");
+    open::ensure_torn(&segment, end).unwrap();
+
+    log.end_segment().unwrap();
+    assert_eq!(open::find_end(&scanned, &segment, Lsn::FIRST).unwrap().0, log.end());
+}
