@@ -6,9 +6,6 @@ pub fn put(out: &mut Vec<u8>, value: u64) {
     if value < 0x80 {
         return out.push(value as u8);
     }
-    if value < 0x4000 {
-        return out.extend_from_slice(&[value as u8 | 0x80, (value >> 7) as u8]);
-    }
     if value >> 56 != 0 {
         return put_long(out, value);
     }
