@@ -33,6 +33,7 @@ pub mod error;
 mod exec;
 mod explain;
 pub mod functions;
+mod interrupt;
 mod optimize;
 pub mod parse;
 mod plan;

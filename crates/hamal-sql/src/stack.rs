@@ -7,7 +7,10 @@ const RED_ZONE: usize = 512 << 10;
 const SEGMENT: usize = 8 << 20;
 
 /// Runs `f`, on a new piece of stack if this one is nearly full.
+///
+/// Every recursion passes through here, so this is also where planning is interrupted.
 #[inline]
 pub(crate) fn grow<T>(f: impl FnOnce() -> T) -> T {
+    crate::interrupt::poll();
     stacker::maybe_grow(RED_ZONE, SEGMENT, f)
 }

@@ -28,6 +28,8 @@ pub struct RunState {
     pub(super) budget: Budget,
     /// The bytes of the largest batch so far.
     pub(super) largest_batch: usize,
+    /// The values that expressions have read since they last looked for an interrupt.
+    pub(super) unchecked_work: usize,
 }
 
 impl RunState {

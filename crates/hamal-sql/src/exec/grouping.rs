@@ -86,7 +86,8 @@ impl Grouper {
         self.table.new_rows()
     }
 
-    /// Reads more rows of this round. `state_bytes` is what the caller holds for its groups.
+    /// Reads more rows of this round. `state_bytes` is what the caller holds for its groups,
+    /// and has counted in the budget itself.
     pub fn read(
         &mut self,
         state_bytes: usize,
@@ -94,7 +95,8 @@ impl Grouper {
         batch: &mut Batch,
     ) -> Result<bool> {
         while self.read_unassigned(cx, batch)? {
-            let fits = self.memory.resize(self.table.memory() + state_bytes, &mut cx.state.budget);
+            let fits =
+                self.memory.resize_beside(self.table.memory(), state_bytes, &mut cx.state.budget);
             if !fits && self.overflow.is_none() && self.table.len() > 0 {
                 self.overflow = Some(Partitions::new(self.input.types(), self.level()));
             }

@@ -19,6 +19,7 @@
 mod aggregate;
 mod append;
 mod build;
+mod computed;
 mod context;
 mod crew;
 mod cte;
@@ -53,6 +54,7 @@ pub use eval::{Detached, Evaluator, Scope};
 pub use limit::RowLimit;
 pub use measure::StepStats;
 pub use memory::Limits;
+pub(crate) use memory::out_of_memory;
 pub use operator::{Operator, Source};
 pub use sieve::{KeySet, Sieve};
 pub use spill::{Sorter, Spool, SpoolCursor};

@@ -4,7 +4,11 @@ use super::values::Values;
 use super::{Context, Sieve};
 use crate::error::Result;
 use crate::types::Type;
-use crate::vector::Batch;
+use crate::vector::{BATCH_MEMORY, Batch};
+
+/// A batch larger than this is handed on in parts. Operators aim at [`BATCH_MEMORY`] by the average
+/// width of their rows, and may miss by this much at no cost.
+pub(super) const OVERSIZED_BYTES: usize = 4 * BATCH_MEMORY;
 
 /// A step of a plan. It is driven through a [`Source`].
 pub trait Operator: Send {
@@ -41,18 +45,31 @@ enum Progress {
 
 /// An operator, as its consumer sees it. It is opened by the first read, so rewinding a subtree
 /// that is then not read costs nothing.
+///
+/// This is where batches are bounded in bytes. Long values are shared, so an operator can repeat one
+/// over a thousand rows for nothing. Its consumer, which may compute from each row or write each to
+/// a file, is given those rows a few at a time.
 pub struct Source {
     operator: Box<dyn Operator>,
     types: Vec<Type>,
     progress: Progress,
     /// Whether it is read just once in an execution of the statement.
     runs_once: bool,
+    backlog: Option<Box<Backlog>>,
+}
+
+/// Rows that the operator has yielded and the consumer has yet to take.
+struct Backlog {
+    rows: Batch,
+    taken: usize,
+    /// The most rows to hand on at once.
+    step: usize,
 }
 
 impl Source {
     /// Wraps an operator that yields columns of `types`.
     pub fn new(operator: Box<dyn Operator>, types: Vec<Type>) -> Self {
-        Self { operator, types, progress: Progress::Rewound, runs_once: false }
+        Self { operator, types, progress: Progress::Rewound, runs_once: false, backlog: None }
     }
 
     /// Says whether it is read just once in an execution of the statement. If so, in a large run,
@@ -79,13 +96,14 @@ impl Source {
     /// Whether the next read is sure to find no rows.
     #[inline]
     pub fn has_ended(&self) -> bool {
-        self.progress == Progress::Ended
+        self.progress == Progress::Ended && self.backlog.is_none()
     }
 
     /// Makes the next read begin a new run.
     #[inline]
     pub fn rewind(&mut self) {
         self.progress = Progress::Rewound;
+        self.backlog = None;
     }
 
     /// Replaces the rows of `out` with the next ones, and returns whether there were any. This is
@@ -93,10 +111,48 @@ impl Source {
     #[inline]
     pub fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         out.clear();
-        if self.progress == Progress::Ended { Ok(false) } else { self.pull(cx, out) }
+        if self.has_ended() { Ok(false) } else { self.pull(cx, out) }
+    }
+
+    /// Takes back all but the first `kept` rows of `batch`, which the last read gave. They will be
+    /// read again, no more than `kept` at a time.
+    pub fn put_back(&mut self, batch: &mut Batch, kept: usize) {
+        debug_assert!(kept > 0);
+        if kept >= batch.rows {
+            return;
+        }
+        if let Some(backlog) = &mut self.backlog {
+            (backlog.taken, backlog.step) = (backlog.taken - (batch.rows - kept), kept);
+        } else {
+            self.backlog = Some(Box::new(Backlog { rows: batch.clone(), taken: kept, step: kept }));
+        }
+        batch.truncate(kept);
+    }
+
+    /// Moves the next rows of the backlog to `out`, and returns whether there were any.
+    #[cold]
+    fn read_backlog(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        let Some(mut backlog) = self.backlog.take() else { return Ok(false) };
+        let Backlog { rows, taken, step } = &mut *backlog;
+        if *taken == rows.rows {
+            return Ok(false);
+        }
+        cx.check_interrupt()?;
+        let count = rows.rows_within(*taken, BATCH_MEMORY).min(*step);
+        out.append_range(rows, *taken..*taken + count);
+        *taken += count;
+        // It stays even if it is spent, as these rows may be put back.
+        self.backlog = Some(backlog);
+        Ok(true)
     }
 
     fn pull(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
+        if self.backlog.is_some() {
+            let found = self.read_backlog(cx, out)?;
+            if found || self.has_ended() {
+                return Ok(found);
+            }
+        }
         // A failure ends the run too.
         if std::mem::replace(&mut self.progress, Progress::Ended) == Progress::Rewound {
             self.operator.open(cx)?;
@@ -104,7 +160,12 @@ impl Source {
         cx.check_interrupt()?;
         let found = self.operator.next(cx, out)?;
         if found {
-            cx.state.largest_batch = cx.state.largest_batch.max(out.memory());
+            let bytes = out.memory();
+            cx.state.largest_batch = cx.state.largest_batch.max(bytes);
+            if bytes > OVERSIZED_BYTES {
+                self.put_back(out, out.rows_within(0, BATCH_MEMORY));
+                self.backlog.iter_mut().for_each(|backlog| backlog.step = usize::MAX);
+            }
             if cx.state.is_large() || !self.operator.is_spent() {
                 self.progress = Progress::Running;
             }

@@ -1,6 +1,7 @@
 //! Computed columns: in place of the input's, or after them.
 
-use super::{Context, Evaluator, Operator, Sieve, Source};
+use super::computed::Computed;
+use super::{Context, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::plan::{Expr, ExprKind};
 use crate::vector::{Batch, Vector};
@@ -9,8 +10,7 @@ use crate::vector::{Batch, Vector};
 pub struct Project {
     input: Source,
     batch: Batch,
-    /// Output positions, and how each is computed.
-    computed: Vec<(usize, Evaluator)>,
+    computed: Computed,
     /// Output positions that take over an input column's buffer, once the others are computed.
     moved: Vec<(usize, usize)>,
 }
@@ -25,10 +25,10 @@ impl Project {
                     taken[column] = true;
                     moved.push((position, column));
                 }
-                _ => computed.push((position, Evaluator::new(expr))),
+                _ => computed.push((position, expr)),
             }
         }
-        Self { batch: input.batch(), input, computed, moved }
+        Self { batch: input.batch(), input, computed: Computed::new(computed), moved }
     }
 }
 
@@ -42,9 +42,7 @@ impl Operator for Project {
         if !self.input.next(cx, &mut self.batch)? {
             return Ok(false);
         }
-        for (position, evaluator) in &mut self.computed {
-            evaluator.append_to(&self.batch, cx, &mut out.columns[*position])?;
-        }
+        self.computed.fill(&mut self.input, &mut self.batch, cx, &mut out.columns)?;
         for &(position, column) in &self.moved {
             std::mem::swap(&mut out.columns[position], &mut self.batch.columns[column]);
         }
@@ -66,7 +64,7 @@ impl Operator for Project {
 /// treat their keys as plain columns.
 pub struct Extend {
     input: Source,
-    evaluators: Vec<Evaluator>,
+    computed: Computed,
     /// Holds the output's added columns while the input fills the others.
     added: Vec<Vector>,
 }
@@ -78,29 +76,28 @@ impl Extend {
         exprs: impl IntoIterator<Item = &'e Expr>,
     ) -> (Source, Vec<usize>) {
         let mut types = input.types().to_vec();
-        let mut evaluators = Vec::new();
-        let position = |expr: &Expr| match expr.kind {
+        let mut computed = Vec::new();
+        let position = |expr: &'e Expr| match expr.kind {
             ExprKind::Column(column) => column,
             _ => {
-                evaluators.push(Evaluator::new(expr));
+                computed.push((computed.len(), expr));
                 types.push(expr.ty);
                 types.len() - 1
             }
         };
         let positions = exprs.into_iter().map(position).collect();
-        if evaluators.is_empty() {
+        if computed.is_empty() {
             return (input, positions);
         }
-        (Source::new(Box::new(Self { input, evaluators, added: Vec::new() }), types), positions)
+        let computed = Computed::new(computed);
+        (Source::new(Box::new(Self { input, computed, added: Vec::new() }), types), positions)
     }
 
     fn fill(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         if !self.input.next(cx, out)? {
             return Ok(false);
         }
-        for (evaluator, column) in self.evaluators.iter_mut().zip(&mut self.added) {
-            evaluator.append_to(out, cx, column)?;
-        }
+        self.computed.fill(&mut self.input, out, cx, &mut self.added)?;
         Ok(true)
     }
 }

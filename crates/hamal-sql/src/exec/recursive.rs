@@ -1,14 +1,16 @@
 //! WITH RECURSIVE: runs a step on the rows of the last round until it finds no more.
 //!
 //! Only two rounds are held, and they spill, so an endless UNION ALL runs in bounded memory until it
-//! is cancelled. UNION must remember every row, and fails when those outgrow the budget.
+//! is cancelled. UNION must remember every row, and once memory is refused it remembers the
+//! later ones in a file.
 
-use super::key_table::KeyTable;
+use super::key_table::{ABSENT, KeyTable};
 use super::keys::Keys;
 use super::memory::Reservation;
+use super::spill::{EncodedKeys, KeyFile};
 use super::{Context, Operator, Source, Spool, SpoolCursor};
 use crate::error::Result;
-use crate::plan::CteId;
+use crate::plan::{CteId, SortKey};
 use crate::types::Type;
 use crate::vector::Batch;
 
@@ -26,6 +28,39 @@ pub struct Recursive {
 struct Seen {
     rows: KeyTable,
     memory: Reservation,
+    /// Those that came after `rows` was full.
+    overflow: Option<KeyFile>,
+}
+
+impl Seen {
+    fn new(types: &[Type]) -> Self {
+        Self { rows: KeyTable::new(types), memory: Reservation::default(), overflow: None }
+    }
+
+    /// Drops the rows of `batch` that have been seen, and remembers the others.
+    fn keep_new(&mut self, batch: &mut Batch, cx: &mut Context) -> Result<()> {
+        let Some(overflow) = &mut self.overflow else {
+            self.rows.insert(&Keys::all(batch));
+            batch.retain(self.rows.new_rows());
+            if !self.memory.resize(self.rows.memory(), &mut cx.state.budget) {
+                self.overflow = Some(KeyFile::create(cx)?);
+            }
+            return Ok(());
+        };
+        self.rows.find(&Keys::all(batch));
+        // Sort keys are equal just where the rows are.
+        let columns: Vec<_> = (0..batch.columns.len()).map(SortKey::ascending).collect();
+        let (mut key, mut new_rows) = (EncodedKeys::default(), Vec::new());
+        for row in (0..batch.rows).filter(|&row| self.rows.ids()[row] == ABSENT) {
+            key.clear();
+            key.push(batch, row, &columns);
+            if overflow.insert(key.get(0), cx)? {
+                new_rows.push(row as u32);
+            }
+        }
+        batch.retain(&new_rows);
+        Ok(())
+    }
 }
 
 impl Recursive {
@@ -36,8 +71,7 @@ impl Recursive {
         distinct: bool,
         types: &[Type],
     ) -> Self {
-        let seen =
-            distinct.then(|| Seen { rows: KeyTable::new(types), memory: Reservation::default() });
+        let seen = distinct.then(|| Seen::new(types));
         Self { work_table, anchor, step, past_anchor: false, round: Spool::new(types), seen }
     }
 
@@ -61,6 +95,7 @@ impl Operator for Recursive {
         self.round.clear();
         if let Some(seen) = &mut self.seen {
             seen.rows.clear();
+            seen.overflow = None;
         }
         Ok(())
     }
@@ -75,13 +110,7 @@ impl Operator for Recursive {
                 return Ok(false);
             }
             if let Some(seen) = &mut self.seen {
-                seen.rows.insert(&Keys::all(out));
-                out.retain(seen.rows.new_rows());
-                seen.memory.require(
-                    seen.rows.memory(),
-                    &mut cx.state.budget,
-                    "the rows of a recursive UNION",
-                )?;
+                seen.keep_new(out, cx)?;
             }
             if out.rows > 0 {
                 self.round.push(out, cx)?;

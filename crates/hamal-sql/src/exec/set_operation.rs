@@ -2,6 +2,7 @@
 
 use super::append::Append;
 use super::grouping::Grouper;
+use super::memory::Reservation;
 use super::project::Extend;
 use super::{Context, Operator, Source};
 use crate::error::Result;
@@ -17,6 +18,7 @@ pub struct SetOperation {
     batch: Batch,
     /// By group: its rows on the left, and on the right.
     counts: Vec<[u64; 2]>,
+    memory: Reservation,
     /// The group being yielded, and its copies yielded so far.
     group: usize,
     yielded: u64,
@@ -42,6 +44,7 @@ impl SetOperation {
             grouper,
             batch,
             counts: Vec::new(),
+            memory: Reservation::default(),
             group: 0,
             yielded: 0,
             rows: Vec::new(),
@@ -50,9 +53,15 @@ impl SetOperation {
 
     fn count_round(&mut self, cx: &mut Context) -> Result<()> {
         self.counts.clear();
+        self.memory.release();
         (self.group, self.yielded) = (0, 0);
         while self.grouper.read(size_of_val(&self.counts[..]), cx, &mut self.batch)? {
             self.counts.resize(self.grouper.keys().rows, [0; 2]);
+            self.memory.require(
+                size_of_val(&self.counts[..]),
+                &mut cx.state.budget,
+                "its groups",
+            )?;
             let sides = self.batch.columns[self.batch.columns.len() - 1].ints();
             for (&group, &side) in self.grouper.groups().iter().zip(sides) {
                 self.counts[group as usize][side as usize] += 1;

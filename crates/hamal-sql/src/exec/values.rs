@@ -4,7 +4,7 @@ use super::{Context, Evaluator, Operator};
 use crate::error::Result;
 use crate::plan::{Expr, ExprKind};
 use crate::types::Value;
-use crate::vector::{BATCH_ROWS, Batch};
+use crate::vector::{BATCH_MEMORY, BATCH_ROWS, Batch};
 
 /// Constants and parameters go straight to the output, as there can be a great many.
 enum Cell {
@@ -39,7 +39,8 @@ impl Operator for Values {
 
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         let width = out.columns.len();
-        while self.next_row < self.rows && out.rows < BATCH_ROWS {
+        let mut is_full = false;
+        while self.next_row < self.rows && out.rows < BATCH_ROWS && !is_full {
             for (cell, column) in
                 self.cells[self.next_row * width..].iter_mut().zip(&mut out.columns)
             {
@@ -48,6 +49,7 @@ impl Operator for Values {
                     Cell::Parameter(index) => column.push_value(cx.parameter(*index)?)?,
                     Cell::Computed(evaluator) => column.push_row(evaluator.scalar(cx)?, 0),
                 }
+                is_full |= column.has_long_values() && column.memory() >= BATCH_MEMORY;
             }
             self.next_row += 1;
             out.rows += 1;

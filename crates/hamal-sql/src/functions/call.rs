@@ -13,16 +13,38 @@ use std::iter::repeat;
 use uuid::Uuid;
 
 use super::Context;
-use crate::error::{Result, SqlState};
+use crate::error::{Error, Result, SqlState};
 use crate::types::json::Json;
 use crate::types::{
     Array, Date, Interval, Kind, MAX_ITEMS, Numeric, Time, TimeZone, Timestamp, Value, check_items,
     check_size, encoding,
 };
-use crate::vector::{Fixed, Vector};
+use crate::vector::{BATCH_MEMORY, Fixed, Vector};
 
-/// The most bytes that one call may produce over all its rows.
-const MAX_OUTPUT_BYTES: usize = 1 << 30;
+/// The most bytes that one call produces over all its rows, the last row aside.
+const MAX_OUTPUT_BYTES: usize = 8 * BATCH_MEMORY;
+
+/// The short rows between two looks for an interrupt.
+const INTERRUPT_INTERVAL: usize = 64;
+
+const TOO_WIDE: &str = "the results for one batch of rows are too large";
+
+/// The error that asks the evaluator to try again with fewer rows.
+#[cold]
+pub(crate) fn too_wide() -> Error {
+    SqlState::OUT_OF_MEMORY.error(TOO_WIDE)
+}
+
+/// Whether `error` is [`too_wide`].
+pub(crate) fn is_too_wide(error: &Error) -> bool {
+    error.state() == SqlState::OUT_OF_MEMORY && error.message() == TOO_WIDE
+}
+
+/// Fails with [`too_wide`] unless `out` has room for the result of another row.
+#[inline]
+pub(crate) fn check_room(out: &Vector) -> Result<()> {
+    if out.has_long_values() && out.memory() > MAX_OUTPUT_BYTES { Err(too_wide()) } else { Ok(()) }
+}
 
 /// One evaluation of a scalar function over some rows.
 pub(super) struct Call<'a> {
@@ -90,7 +112,14 @@ impl<'a> Call<'a> {
         mut f: impl FnMut(Row<'a>, &mut dyn Context) -> R,
     ) -> Result<()> {
         let Self { args, rows, context, out } = self;
-        (0..rows).try_for_each(|row| f(Row { args, row }, context).append_to(out))
+        let reads_long = args.iter().any(|arg| arg.has_long_values());
+        (0..rows).try_for_each(|row| {
+            if reads_long || out.has_long_values() || (row + 1) % INTERRUPT_INTERVAL == 0 {
+                context.check_interrupt()?;
+                check_room(out)?;
+            }
+            f(Row { args, row }, context).append_to(out)
+        })
     }
 
     map_adapters! {
@@ -313,13 +342,7 @@ fn append_bytes(bytes: &[u8], out: &mut Vector) -> Result<()> {
     if bytes.len() > MAX_ITEMS && out.ty().is_array() {
         check_items(encoding::items(bytes).count())?;
     }
-    let strings = out.strings_mut();
-    if strings.all_bytes().len() + bytes.len() > MAX_OUTPUT_BYTES {
-        return Err(SqlState::OUT_OF_MEMORY
-            .error("out of memory")
-            .with_detail("The results of one function for one batch of rows exceed 1 GiB."));
-    }
-    strings.push(bytes);
+    out.push_bytes(bytes);
     Ok(())
 }
 

@@ -83,6 +83,10 @@ impl Context for Clock {
     fn clock(&self) -> &Clock {
         self
     }
+
+    fn check_interrupt(&mut self) -> Result<()> {
+        crate::interrupt::check_watched()
+    }
 }
 
 fn no_session() -> Error {

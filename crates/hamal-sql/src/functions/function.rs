@@ -9,6 +9,7 @@ use super::call::Call;
 use super::definition::{Body, Definition, Param};
 use super::{Accumulator, Comparison, Context, RowStream, table};
 use crate::error::{Error, Result};
+use crate::interrupt;
 use crate::types::{Clock, Type, Value};
 use crate::vector::Vector;
 
@@ -177,7 +178,7 @@ impl ScalarFunction {
         match &self.definition.body {
             _ if rows == 0 => Ok(()),
             Body::Scalar(kernel) => kernel(call),
-            Body::HostScalar(kernel) => kernel(call),
+            Body::HostScalar(kernel) => interrupt::shielded(|| kernel(call)),
             _ => unreachable!("only scalar definitions become scalar functions"),
         }
     }

@@ -28,6 +28,7 @@ mod table;
 mod tests;
 
 pub(crate) use aggregate::{Accumulator, Groups};
+pub(crate) use call::{check_room, is_too_wide, too_wide};
 pub use cast::assign_value;
 pub(crate) use cast::cast;
 pub(crate) use coercion::{CastContext, can_cast, common_type};

@@ -3,17 +3,20 @@
 use std::any::TypeId;
 use std::cell::{Cell, RefCell};
 
-use sqlparser::ast::Expr;
+use sqlparser::ast::{Expr, Statement};
 use sqlparser::dialect::{Dialect, PostgreSqlDialect};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 
 use super::expr::{ExprParser, Precedence};
-use super::{MAX_DEPTH, Parsed, keywords, position, reported_position, words};
+use super::{MAX_DEPTH, Parsed, keywords, position, reported_position, unexpected, words};
 use crate::error::Error;
 
 /// The most tokens of one statement that may be read a second time.
 const MAX_READ_AGAIN: usize = 500_000;
+
+/// The most statements within one another, as in `PREPARE .. AS INSERT`.
+const MAX_STATEMENT_DEPTH: usize = 3;
 
 /// The dialect, and the state of parsing one statement.
 #[derive(Debug, Default)]
@@ -24,6 +27,10 @@ pub(super) struct Postgres {
     reach: Cell<usize>,
     /// How many tokens have been read over again.
     read_again: Cell<usize>,
+    /// How many statements enclose the one being read, and whether `sqlparser` is about to ask again
+    /// for one that has been counted.
+    statements: Cell<usize>,
+    statement_counted: Cell<bool>,
     furthest_failure: Cell<usize>,
     refusal: RefCell<Option<Error>>,
 }
@@ -88,6 +95,23 @@ macro_rules! as_in_postgres {
 impl Dialect for Postgres {
     fn dialect(&self) -> TypeId {
         TypeId::of::<PostgreSqlDialect>()
+    }
+
+    /// `sqlparser` reads `DESC DESC ..` and its like by a recursion that does not grow the stack.
+    fn parse_statement(&self, parser: &mut Parser) -> Option<Parsed<Statement>> {
+        if self.statement_counted.take() {
+            return None;
+        }
+        let depth = self.statements.get();
+        if depth == MAX_STATEMENT_DEPTH {
+            return Some(unexpected(parser));
+        }
+        self.statements.set(depth + 1);
+        self.statement_counted.set(true);
+        let statement = crate::stack::grow(|| parser.parse_statement());
+        self.statement_counted.set(false);
+        self.statements.set(depth);
+        Some(statement)
     }
 
     /// Reads a whole expression where `sqlparser` asks for its first operand.

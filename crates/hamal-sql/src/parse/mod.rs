@@ -47,6 +47,9 @@ pub(crate) const MAX_DEPTH: usize = 2_000;
 /// The most tokens in one statement.
 pub(crate) const MAX_TOKENS: usize = 10_000_000;
 
+/// About the most memory that a token comes to take, as syntax tree, bound tree and plan together.
+const BYTES_PER_TOKEN: usize = 384;
+
 /// The most UNION, INTERSECT, EXCEPT and JOIN keywords in one statement.
 pub(crate) const MAX_COMBINATIONS: usize = 5_000;
 
@@ -77,9 +80,10 @@ pub(crate) enum Statement {
     RollbackPrepared(String),
 }
 
-/// Parses any number of statements, separated by semicolons.
-pub(crate) fn parse(sql: &str) -> Result<Vec<Statement>> {
-    let mut tokenizer = Tokenizer::new(sql);
+/// Parses any number of statements, separated by semicolons. Their trees and plans must fit in
+/// `memory` bytes.
+pub(crate) fn parse(sql: &str, memory: usize) -> Result<Vec<Statement>> {
+    let mut tokenizer = Tokenizer::new(sql, memory / BYTES_PER_TOKEN);
     let mut statements = Vec::new();
     while let Some(tokens) = tokenizer.next_statement()? {
         statements.push(run(sql, tokens, command::statement)?);
@@ -105,7 +109,7 @@ pub(crate) fn position(span: Span) -> usize {
 type Parsed<T> = std::result::Result<T, ParserError>;
 
 fn parse_fragment<T>(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
-    match Tokenizer::new(sql).next_statement()? {
+    match Tokenizer::new(sql, usize::MAX).next_statement()? {
         Some(tokens) => run(sql, tokens, rule),
         None => Err(syntax_error(sql, usize::MAX)),
     }

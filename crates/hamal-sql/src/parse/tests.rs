@@ -5,7 +5,7 @@ use super::{
 use crate::types::quote_identifier;
 
 fn only(sql: &str) -> Statement {
-    let mut statements = parse(sql).unwrap();
+    let mut statements = parse(sql, usize::MAX).unwrap();
     assert_eq!(statements.len(), 1);
     statements.remove(0)
 }
@@ -60,7 +60,7 @@ fn keywords_that_postgres_does_not_reserve_are_names() {
     ];
     const KNOWN_EXCEPTIONS: [&str; 5] = ["cube", "recursive", "rollup", "set", "unnest"];
 
-    let tree = |sql: &str| match parse(sql).ok()?.pop()? {
+    let tree = |sql: &str| match parse(sql, usize::MAX).ok()?.pop()? {
         Statement::Standard(statement) => Some(statement.to_string()),
         _ => None,
     };
@@ -84,7 +84,7 @@ fn errors_point_at_characters_of_the_whole_text() {
         ("SELEC 1", "syntax error at or near \"SELEC\"", 1),
         ("SELECT $a$b", "unterminated dollar-quoted string at or near \"$a$b\"", 8),
     ] {
-        let error = parse(sql).unwrap_err();
+        let error = parse(sql, usize::MAX).unwrap_err();
         assert_eq!((error.message(), error.position()), (message, Some(position)), "{sql}");
     }
 }

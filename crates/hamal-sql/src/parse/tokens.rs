@@ -9,6 +9,8 @@ use super::{
     MAX_COMBINATIONS, MAX_DEPTH, MAX_IDENTIFIER_BYTES, MAX_TOKENS, keywords, literal, too_deep,
 };
 use crate::error::{Error, Result, SqlState};
+use crate::exec::out_of_memory;
+use crate::interrupt;
 
 /// The most `[..]` in a row. `sqlparser` nests a type one level for each.
 const MAX_DIMENSIONS: usize = 6;
@@ -72,11 +74,13 @@ pub(super) struct Tokenizer<'a> {
     lexer: Lexer<'a>,
     /// A byte offset, and how many characters come before it.
     counted: (usize, usize),
+    /// How many more tokens there is memory for.
+    room: usize,
 }
 
 impl<'a> Tokenizer<'a> {
-    pub fn new(sql: &'a str) -> Self {
-        Self { sql, lexer: Lexer::new(sql), counted: (0, 0) }
+    pub fn new(sql: &'a str, room: usize) -> Self {
+        Self { sql, lexer: Lexer::new(sql), counted: (0, 0), room }
     }
 
     /// The next statement that is not empty.
@@ -91,6 +95,8 @@ impl<'a> Tokenizer<'a> {
                 tokens.end = start;
                 return Ok(Some(tokens));
             }
+            interrupt::poll();
+            self.room = self.room.checked_sub(1).ok_or_else(|| out_of_memory("its syntax tree"))?;
             let end = self.position(lexeme.start + lexeme.text.len());
             let span = Span::new(Location::new(1, start as u64), Location::new(1, end as u64));
             token(lexeme)

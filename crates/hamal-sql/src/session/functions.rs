@@ -1,8 +1,6 @@
 //! What SQL functions get from the session: the clock, sequences, settings and comments.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use hamal_storage::{LockMode, PAGE_SIZE, Wait};
 use hashbrown::HashMap;
@@ -13,6 +11,7 @@ use crate::catalog::system::pg::Class;
 use crate::catalog::{Lookups, Object, ObjectId, Position, Sequence, no_such_relation};
 use crate::error::{Result, SqlState};
 use crate::functions::Context;
+use crate::interrupt;
 use crate::parse::split_name;
 use crate::types::{Clock, Timestamp, quote_identifier};
 
@@ -71,15 +70,7 @@ impl Context for Store<'_> {
 
     #[inline]
     fn check_interrupt(&mut self) -> Result<()> {
-        if self.session.cancel.load(Ordering::Relaxed) {
-            return Err(SqlState::QUERY_CANCELED.error("canceling statement due to user request"));
-        }
-        if self.session.statement.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-            return Err(
-                SqlState::QUERY_CANCELED.error("canceling statement due to statement timeout")
-            );
-        }
-        Ok(())
+        interrupt::check(&self.session.cancel, self.session.statement.deadline)
     }
 
     fn next_value(&mut self, sequence: &str) -> Result<i64> {

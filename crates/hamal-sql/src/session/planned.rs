@@ -116,6 +116,8 @@ impl Planned {
         store: &mut Store,
         plan: &dyn Fn(&Environment) -> Result<Program>,
     ) -> Result<()> {
+        let interrupt = store.session.interrupt();
+        let plan = &|environment: &Environment| interrupt.clone().during(|| plan(environment));
         store.session.catalog.refresh();
         let mut held = Vec::new();
         loop {

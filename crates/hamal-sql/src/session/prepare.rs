@@ -106,16 +106,19 @@ impl Session {
                 plan_statement(statement, environment, declared)
             })
         };
-        let body = match parse_one(sql)? {
-            None => Body::Empty,
-            Some(Statement::Standard(statement)) if has_plan(&statement) => {
-                Body::Plan(plan(&statement, self)?)
-            }
-            Some(Statement::Explain(explain)) => {
-                Body::Explain(plan(&explain.statement, self)?, explain)
-            }
-            Some(statement) => Body::Utility(statement),
-        };
+        let memory = self.state.limits.ceiling();
+        let body = self.state.begin_planning().during(|| {
+            Ok(match parse_one(sql, memory)? {
+                None => Body::Empty,
+                Some(Statement::Standard(statement)) if has_plan(&statement) => {
+                    Body::Plan(plan(&statement, self)?)
+                }
+                Some(Statement::Explain(explain)) => {
+                    Body::Explain(plan(&explain.statement, self)?, explain)
+                }
+                Some(statement) => Body::Utility(statement),
+            })
+        })?;
         Ok(Prepared::new(sql, body, declared))
     }
 

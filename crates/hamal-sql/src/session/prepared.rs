@@ -175,8 +175,8 @@ impl Prepared {
 }
 
 /// Parses text that holds one statement, or none.
-pub(super) fn parse_one(text: &str) -> Result<Option<Statement>> {
-    let mut statements = parse(text)?;
+pub(super) fn parse_one(text: &str, memory: usize) -> Result<Option<Statement>> {
+    let mut statements = parse(text, memory)?;
     if statements.len() > 1 {
         return Err(SqlState::SYNTAX_ERROR
             .error("cannot insert multiple commands into a prepared statement")
@@ -191,7 +191,7 @@ pub(super) fn plan_again(
     declared: &[Type],
     environment: &Environment,
 ) -> Result<Program> {
-    match parse_one(text)? {
+    match parse_one(text, usize::MAX)? {
         Some(Statement::Standard(statement) | Statement::Explain(Explain { statement, .. })) => {
             plan_statement(&statement, environment, declared)
         }

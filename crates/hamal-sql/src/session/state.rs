@@ -16,6 +16,7 @@ use crate::bind::Environment;
 use crate::catalog::{LocalCatalog, Lookups, ObjectId, SearchPath};
 use crate::error::{Result, SqlState};
 use crate::exec::Limits;
+use crate::interrupt::Interrupt;
 use crate::parse::utility::IsolationLevel;
 use crate::types::{Clock, Timestamp};
 
@@ -169,6 +170,18 @@ impl SessionState {
         let mut txn = self.storage.transaction();
         txn.settings().cancel = Arc::clone(&self.cancel);
         txn
+    }
+
+    /// What stops the running statement, for code that cannot reach the session.
+    pub(crate) fn interrupt(&self) -> Interrupt {
+        Interrupt { cancel: Arc::clone(&self.cancel), deadline: self.statement.deadline }
+    }
+
+    /// Starts the clock for parsing and planning a statement, which come before it begins.
+    pub(super) fn begin_planning(&mut self) -> Interrupt {
+        self.cancel.store(false, Ordering::Relaxed);
+        let timeout = self.settings.current.statement_timeout;
+        Interrupt { deadline: timeout.map(|timeout| Instant::now() + timeout), ..self.interrupt() }
     }
 
     /// Starts the clocks of a statement. A cancellation that came before it is void.

@@ -31,7 +31,7 @@ impl Vector {
         if source.is_null(row) {
             return self.push_null();
         }
-        each_pair!((&mut self.data, &source.data), (to, from) => to.push(from[row]), to.push(from.get(row)));
+        each_pair!((&mut self.data, &source.data), (to, from) => to.push(from[row]), to.push_from(from, row));
     }
 
     /// Appends all of `source`.
@@ -64,7 +64,7 @@ impl Vector {
         each_pair!(
             (&mut self.data, &source.data),
             (to, from) => to.extend(repeat_n(from[row], times)),
-            repeat_n(from.get(row), times).for_each(|value| to.push(value))
+            (0..times).for_each(|_| to.push_from(from, row))
         );
     }
 
@@ -82,7 +82,7 @@ impl Vector {
                 to.extend(rows.iter().map(|&row| from.get(row as usize).copied().unwrap_or_default()));
             },
             for &row in rows {
-                to.push(if row == NULL_ROW { &[] } else { from.get(row as usize) });
+                if row == NULL_ROW { to.push(&[]) } else { to.push_from(from, row as usize) }
             }
         );
     }

@@ -57,7 +57,7 @@ impl Data {
             Self::Float(values) => size_of_val(&values[..]),
             Self::Numeric(values) => size_of_val(&values[..]),
             Self::Interval(values) => size_of_val(&values[..]),
-            Self::Bytes(strings) => strings.len() * size_of::<usize>() + strings.all_bytes().len(),
+            Self::Bytes(strings) => strings.len() * size_of::<usize>() + strings.total_bytes(),
         }
     }
 }

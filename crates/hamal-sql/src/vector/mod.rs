@@ -5,7 +5,8 @@
 //! double, so that there are few [layouts](crate::types::Layout). And the bitmap marks the nulls
 //! and ends at the last one, so that data without nulls never touches it.
 //!
-//! Clearing a vector keeps its buffers. A statement that runs again allocates nothing.
+//! Clearing a vector keeps its buffers. A statement that runs again allocates nothing, unless its
+//! values are long: those are [shared](Strings) between vectors instead.
 
 mod compare;
 mod copy;
@@ -63,6 +64,22 @@ impl Batch {
     /// How many rows as wide as these make a full batch.
     pub(crate) fn rows_per_batch(&self) -> usize {
         (BATCH_MEMORY / (self.memory() / self.rows.max(1)).max(1)).clamp(1, BATCH_ROWS)
+    }
+
+    /// How many rows from `start` on fit in a batch of about `bytes` bytes. One row always does.
+    pub(crate) fn rows_within(&self, start: usize, bytes: usize) -> usize {
+        let mut total = 0;
+        let fits = |&row: &usize| {
+            total += self.columns.iter().map(|column| column.row_memory(row)).sum::<usize>();
+            total <= bytes || row == start
+        };
+        (start..self.rows).take(BATCH_ROWS).take_while(fits).count()
+    }
+
+    /// Keeps the first `rows` rows.
+    pub(crate) fn truncate(&mut self, rows: usize) {
+        self.columns.iter_mut().for_each(|column| column.truncate(rows));
+        self.rows = self.rows.min(rows);
     }
 
     /// Appends all the rows of `source`.
@@ -183,10 +200,32 @@ impl Vector {
         each_layout!(&mut self.data, values => values.truncate(len));
     }
 
+    /// Keeps the first `len` values, and returns the others.
+    pub(crate) fn split_off(&mut self, len: usize) -> Self {
+        let mut rest = Self::new(self.ty);
+        rest.append_range(self, len..self.len());
+        self.truncate(len);
+        rest
+    }
+
     /// The bytes in use.
     #[inline]
     pub fn memory(&self) -> usize {
         self.len() / 8 + self.data.memory()
+    }
+
+    /// The bytes that one value takes.
+    fn row_memory(&self, row: usize) -> usize {
+        match &self.data {
+            Data::Bytes(strings) => size_of::<usize>() + strings.get(row).len(),
+            fixed => fixed.memory() / self.len(),
+        }
+    }
+
+    /// Whether any value is so long that it is shared instead of copied.
+    #[inline]
+    pub(crate) fn has_long_values(&self) -> bool {
+        matches!(&self.data, Data::Bytes(strings) if strings.has_long())
     }
 
     /// The buffer of values.

@@ -4,46 +4,92 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::STATES;
 use super::ordered::OrderedRows;
 use crate::error::Result;
+use crate::exec::memory::Reservation;
 use crate::exec::{Context, Evaluator};
 use crate::functions::{Accumulator, Groups};
 use crate::plan::AggregateCall;
 use crate::vector::{Batch, Vector};
 
 pub struct Call {
-    accumulator: Box<dyn Accumulator>,
     filter: Option<Evaluator>,
     /// The arguments, then the values to order by.
     values: Vec<Evaluator>,
-    /// With DISTINCT or ORDER BY, the rows wait here until all have been seen.
-    ordered: Option<Box<OrderedRows>>,
+    /// Their results, where they are computed in parts.
+    computed: Vec<Vector>,
     passed: Vec<u32>,
     passed_groups: Vec<u32>,
+    state: State,
+}
+
+/// What the call has taken in.
+struct State {
+    accumulator: Box<dyn Accumulator>,
+    /// With DISTINCT or ORDER BY, the rows wait here until all have been seen.
+    ordered: Option<Box<OrderedRows>>,
+    /// New groups can be put off, but a group that has begun must grow where it is.
+    memory: Reservation,
+}
+
+impl State {
+    fn update(
+        &mut self,
+        groups: Option<&[u32]>,
+        group_count: usize,
+        values: &[&Vector],
+        rows: usize,
+        cx: &mut Context,
+    ) -> Result<()> {
+        if let Some(ordered) = &mut self.ordered {
+            return ordered.push(groups, values, rows, cx);
+        }
+        self.accumulator.resize(group_count);
+        let groups = groups.map_or(Groups::One(0..rows), Groups::Each);
+        self.accumulator.update(groups, values, cx.clock())?;
+        self.memory.require(self.accumulator.memory(), &mut cx.state.budget, STATES)
+    }
+}
+
+/// The groups of some rows, in `buffer`.
+fn groups_of<'b>(rows: &[u32], all: &[u32], buffer: &'b mut Vec<u32>) -> &'b [u32] {
+    buffer.clear();
+    buffer.extend(rows.iter().map(|&row| all[row as usize]));
+    buffer
 }
 
 impl Call {
     pub fn new(call: &AggregateCall) -> Self {
-        Self {
+        let values = call.args.iter().chain(&call.order_values);
+        let state = State {
             accumulator: call.function.accumulator(),
-            filter: call.filter.as_ref().map(Evaluator::new),
-            values: call.args.iter().chain(&call.order_values).map(Evaluator::new).collect(),
             ordered: (call.distinct || !call.order_by.is_empty())
                 .then(|| Box::new(OrderedRows::new(call))),
+            memory: Reservation::default(),
+        };
+        Self {
+            filter: call.filter.as_ref().map(Evaluator::new),
+            computed: values.clone().map(|value| Vector::new(value.ty)).collect(),
+            values: values.map(Evaluator::new).collect(),
             passed: Vec::new(),
             passed_groups: Vec::new(),
+            state,
         }
     }
 
     pub fn reset(&mut self) {
-        self.accumulator.clear();
-        if let Some(ordered) = &mut self.ordered {
+        self.state.accumulator.clear();
+        self.state.memory.release();
+        self.computed.iter_mut().for_each(Vector::clear);
+        if let Some(ordered) = &mut self.state.ordered {
             ordered.reset();
         }
     }
 
+    /// The bytes of the states. They are counted in the budget already.
     pub fn memory(&self) -> usize {
-        self.accumulator.memory()
+        self.state.accumulator.memory()
     }
 
     /// Takes in `batch`, whose rows belong to `groups`, or all to the first of the `group_count`.
@@ -54,19 +100,25 @@ impl Call {
         group_count: usize,
         cx: &mut Context,
     ) -> Result<()> {
-        let (mut groups, mut rows) = (groups, batch.rows);
+        let selected = self.filter.is_some();
         if let Some(filter) = &mut self.filter {
             filter.select(batch, cx, &mut self.passed)?;
-            rows = self.passed.len();
-            if let Some(all) = groups {
-                self.passed_groups.clear();
-                self.passed_groups.extend(self.passed.iter().map(|&row| all[row as usize]));
-                groups = Some(&self.passed_groups);
-            }
         }
+        if self.values.iter().any(Evaluator::may_be_wide) {
+            if !selected {
+                self.passed.clear();
+                self.passed.extend(0..batch.rows as u32);
+            }
+            return self.update_in_parts(batch, groups, group_count, cx);
+        }
+        let rows = if selected { self.passed.len() } else { batch.rows };
         if rows == 0 {
             return Ok(());
         }
+        let groups = match groups {
+            Some(all) if selected => Some(groups_of(&self.passed, all, &mut self.passed_groups)),
+            _ => groups,
+        };
         let mut values = SmallVec::<[&Vector; 2]>::new();
         for value in &mut self.values {
             values.push(match self.filter {
@@ -74,25 +126,51 @@ impl Call {
                 None => value.evaluate(batch, cx)?,
             });
         }
-        if let Some(ordered) = &mut self.ordered {
-            return ordered.push(groups, &values, rows, cx);
+        self.state.update(groups, group_count, &values, rows, cx)
+    }
+
+    /// Takes in the rows that have `passed`, as many at a time as have arguments of modest size.
+    fn update_in_parts(
+        &mut self,
+        batch: &Batch,
+        groups: Option<&[u32]>,
+        group_count: usize,
+        cx: &mut Context,
+    ) -> Result<()> {
+        let mut rest = &self.passed[..];
+        while !rest.is_empty() {
+            let mut count = rest.len();
+            // What one argument has computed beyond the others is kept for the next part.
+            for (value, computed) in self.values.iter_mut().zip(&mut self.computed) {
+                if computed.is_empty() {
+                    value.append_some(batch, Some(rest), cx, computed)?;
+                }
+                count = count.min(computed.len());
+            }
+            let spare: SmallVec<[Vector; 2]> =
+                self.computed.iter_mut().map(|computed| computed.split_off(count)).collect();
+            let groups = groups.map(|all| groups_of(&rest[..count], all, &mut self.passed_groups));
+            let values: SmallVec<[&Vector; 2]> = self.computed.iter().collect();
+            self.state.update(groups, group_count, &values, count, cx)?;
+            drop(values);
+            for (computed, spare) in self.computed.iter_mut().zip(&spare) {
+                computed.clear();
+                computed.append(spare);
+            }
+            rest = &rest[count..];
         }
-        self.accumulator.resize(group_count);
-        self.accumulator.update(
-            groups.map_or(Groups::One(0..rows), Groups::Each),
-            &values,
-            cx.clock(),
-        )
+        Ok(())
     }
 
     /// Called when all the rows of the `group_count` groups have been taken in.
     pub fn complete(&mut self, group_count: usize, cx: &mut Context) -> Result<()> {
-        self.accumulator.resize(group_count);
-        self.ordered.as_mut().map_or(Ok(()), |ordered| ordered.feed(&mut *self.accumulator, cx))
+        let State { accumulator, ordered, memory } = &mut self.state;
+        accumulator.resize(group_count);
+        ordered.as_mut().map_or(Ok(()), |ordered| ordered.feed(&mut **accumulator, memory, cx))
     }
 
     /// Appends the results of `groups` to `out`.
     pub fn results(&mut self, groups: Range<usize>, out: &mut Vector) -> Result<()> {
-        self.accumulator.finish(groups, out)
+        self.state.accumulator.finish(groups, out)
     }
 }

@@ -14,7 +14,10 @@ use super::project::Extend;
 use super::{Context, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::plan::Aggregate;
-use crate::vector::Batch;
+use crate::vector::{BATCH_MEMORY, Batch};
+
+/// What an error says did not fit.
+const STATES: &str = "the states of its aggregates";
 
 /// The operator for `plan`.
 pub fn operator(plan: &Aggregate, input: Source) -> Box<dyn Operator> {
@@ -114,7 +117,9 @@ impl Operator for Grouped {
             self.aggregate_round(cx)?;
         }
         let stored = self.grouper.keys();
-        let groups = self.next_group..stored.rows.min(self.next_group + stored.rows_per_batch());
+        let state_bytes = self.calls.iter().map(Call::memory).sum::<usize>() / stored.rows;
+        let full = stored.rows_per_batch().min(BATCH_MEMORY.div_ceil(state_bytes.max(1)));
+        let groups = self.next_group..stored.rows.min(self.next_group + full);
         let (keys, set) =
             stored.columns.split_at(stored.columns.len() - usize::from(self.empty_sets.is_some()));
         let (out_keys, rest) = out.columns.split_at_mut(keys.len());

@@ -94,7 +94,12 @@ impl OrderedRows {
         self.sorter.push(&self.batch, cx)
     }
 
-    pub fn feed(&mut self, accumulator: &mut dyn Accumulator, cx: &mut Context) -> Result<()> {
+    pub fn feed(
+        &mut self,
+        accumulator: &mut dyn Accumulator,
+        memory: &mut Reservation,
+        cx: &mut Context,
+    ) -> Result<()> {
         self.sorter.finish(cx)?;
         while self.sorter.next(cx, &mut self.batch)? {
             if let Some(distinct) = &mut self.distinct {
@@ -105,6 +110,7 @@ impl OrderedRows {
             let args: SmallVec<[&Vector; 2]> =
                 self.batch.columns[1..=self.argument_count].iter().collect();
             accumulator.update(Groups::Each(&self.groups), &args, cx.clock())?;
+            memory.require(accumulator.memory(), &mut cx.state.budget, super::STATES)?;
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! Hands the values of an outer row to a correlated plan.
 
+use super::pieces::Pieces;
 use super::{Node, Rows, Scope, at, compile};
 use crate::error::Result;
 use crate::exec::Context;
@@ -12,6 +13,7 @@ pub struct Bindings(Vec<Bound>);
 struct Bound {
     slot: Slot,
     node: Box<dyn Node>,
+    pieces: Option<Box<Pieces>>,
     values: Vector,
 }
 
@@ -20,6 +22,7 @@ impl Bindings {
         let bound = bindings.iter().map(|Binding { slot, value }| Bound {
             slot: *slot,
             node: compile::node(value, 0),
+            pieces: Pieces::needed_for([value]),
             values: Vector::new(value.ty),
         });
         Self(bound.collect())
@@ -27,7 +30,15 @@ impl Bindings {
 
     /// Computes the values for the rows of `batch`.
     pub fn evaluate(&mut self, batch: &Batch, cx: &mut Context) -> Result<()> {
-        self.evaluate_rows(Rows::all(batch), &mut cx.scope())
+        let (rows, scope) = (Rows::all(batch), &mut cx.scope());
+        for Bound { node, pieces, values, .. } in &mut self.0 {
+            values.clear();
+            match pieces {
+                Some(pieces) => pieces.append(&mut **node, rows, usize::MAX, scope, values)?,
+                None => values.append(node.evaluate(rows, scope)?),
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn evaluate_rows(&mut self, rows: Rows, scope: &mut Scope) -> Result<()> {

@@ -4,15 +4,17 @@ use smallvec::SmallVec;
 
 use super::{Node, Rows, Scope};
 use crate::error::Result;
-use crate::functions::{ScalarFunction, Volatility};
+use crate::exec::memory::Reservation;
+use crate::functions::{ScalarFunction, Volatility, too_wide};
 use crate::types::Type;
-use crate::vector::Vector;
+use crate::vector::{BATCH_MEMORY, Data, Vector};
 
 pub struct Call {
     function: ScalarFunction,
     volatile: bool,
     args: Vec<Box<dyn Node>>,
     out: Vector,
+    memory: Reservation,
 }
 
 impl Call {
@@ -22,6 +24,7 @@ impl Call {
             function,
             args,
             out: Vector::new(ty),
+            memory: Reservation::default(),
         }
     }
 }
@@ -39,6 +42,21 @@ impl Node for Call {
             scope.functions(),
             &mut self.out,
         )?;
+        drop(args);
+        if matches!(self.out.data(), Data::Bytes(_)) {
+            // So a long chain of calls holds two large results at a time.
+            self.args.iter_mut().for_each(|arg| arg.release());
+            let (budget, what) = (&mut scope.state.budget, "the values of an expression");
+            let held = self.memory.require(self.out.memory(), budget, what);
+            held.map_err(|error| if self.out.len() > 1 { too_wide() } else { error })?;
+        }
         Ok(&self.out)
+    }
+
+    fn release(&mut self) {
+        if self.out.memory() > BATCH_MEMORY / 2 {
+            self.out = Vector::new(self.out.ty());
+            self.memory.release();
+        }
     }
 }

@@ -68,6 +68,7 @@ impl Node for Compare {
             select_true(&self.out, rows, passed);
             return Ok(());
         }
+        scope.count_work(rows.len())?;
         let (values, bound) = (column.ints(), right.ints()[0]);
         match self.comparison {
             Comparison::Eq => select_where(values, rows, passed, |value| value == bound),

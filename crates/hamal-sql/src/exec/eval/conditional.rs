@@ -88,6 +88,7 @@ impl Node for Case {
         for [test, result] in &mut self.branches {
             if let Some(operand) = operand {
                 let candidates = test.evaluate(rows.narrowed(&self.pending), scope)?;
+                scope.count_work(self.pending.len())?;
                 self.taken.clone_from(&self.pending);
                 retain_rows(&mut self.taken, |position, row| {
                     equal(operand, self.positions[row] as usize, candidates, position) == Some(true)

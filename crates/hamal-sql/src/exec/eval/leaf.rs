@@ -32,7 +32,8 @@ impl Column {
 }
 
 impl Node for Column {
-    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, _: &mut Scope) -> Result<&'a Vector> {
+    fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
+        scope.count_work(rows.len())?;
         let column = &rows.batch.columns[self.column];
         let Some(selection) = rows.selection else { return Ok(column) };
         self.selected.clear();

@@ -31,6 +31,7 @@ impl Node for InList {
         self.verdicts.start(rows);
         for item in &mut self.items {
             let items = item.evaluate(rows.narrowed(&self.verdicts.pending), scope)?;
+            scope.count_work(self.verdicts.pending.len())?;
             self.verdicts.record(|position, row| {
                 equal(values, self.positions[row] as usize, items, position)
             });
@@ -139,6 +140,7 @@ impl Node for InArray {
             }
             self.elements.clear();
             self.elements.append_elements(arrays, at(arrays, position));
+            scope.count_work(self.elements.len())?;
             let outcomes = (0..self.elements.len())
                 .map(|element| equal(values, position, &self.elements, element));
             push_truth(&mut self.out, any(outcomes));

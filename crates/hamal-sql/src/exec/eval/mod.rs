@@ -21,6 +21,7 @@ mod conditional;
 mod leaf;
 mod logic;
 mod membership;
+mod pieces;
 mod row_set;
 mod scope;
 mod subquery;
@@ -28,12 +29,13 @@ mod subquery;
 pub(super) use bindings::Bindings;
 pub use scope::{Detached, Scope};
 
+use self::pieces::Pieces;
 use super::Context;
 use super::guard::Guarded;
 use crate::error::Result;
 use crate::plan::Expr;
 use crate::types::Type;
-use crate::vector::{Batch, Vector};
+use crate::vector::{BATCH_MEMORY, Batch, Vector};
 
 /// One row without columns, for expressions that read none.
 static NO_COLUMNS: Batch = Batch { columns: Vec::new(), rows: 1 };
@@ -41,14 +43,19 @@ static NO_COLUMNS: Batch = Batch { columns: Vec::new(), rows: 1 };
 /// A compiled expression.
 pub struct Evaluator {
     root: Box<dyn Node>,
-    /// A constant result, repeated for each row.
+    pieces: Option<Box<Pieces>>,
+    /// A constant result, repeated for each row, or the results of the pieces.
     repeated: Vector,
 }
 
 impl Evaluator {
     /// Compiles `expr`.
     pub fn new(expr: &Expr) -> Self {
-        Self { root: compile::node(expr, 0), repeated: Vector::new(expr.ty) }
+        Self {
+            root: compile::node(expr, 0),
+            pieces: Pieces::needed_for([expr]),
+            repeated: Vector::new(expr.ty),
+        }
     }
 
     /// Compiles the AND of `terms`.
@@ -56,8 +63,13 @@ impl Evaluator {
         if let [term] = terms {
             return Self::new(term);
         }
+        let pieces = Pieces::needed_for(terms.iter().copied());
         let terms = terms.iter().map(|term| compile::node(term, 1)).collect();
-        Self { root: Box::new(logic::Connective::and(terms)), repeated: Vector::new(Type::BOOL) }
+        Self {
+            root: Box::new(logic::Connective::and(terms)),
+            pieces,
+            repeated: Vector::new(Type::BOOL),
+        }
     }
 
     /// The value for each row of `batch`.
@@ -92,8 +104,41 @@ impl Evaluator {
 
     /// Appends the value for each row of `batch` to `out`.
     pub fn append_to(&mut self, batch: &Batch, cx: &mut Context, out: &mut Vector) -> Result<()> {
-        if batch.rows > 0 {
-            append_values(out, self.root.evaluate(Rows::all(batch), &mut cx.scope())?, batch.rows);
+        self.append_rows(Rows::all(batch), usize::MAX, cx, out)
+    }
+
+    /// Appends to `out` the values for the `selection` of `batch`, or for all its rows. If they are
+    /// large it stops early, after at least one.
+    #[inline]
+    pub fn append_some(
+        &mut self,
+        batch: &Batch,
+        selection: Option<&[u32]>,
+        cx: &mut Context,
+        out: &mut Vector,
+    ) -> Result<()> {
+        let rows = selection.map_or(Rows::all(batch), |rows| Rows::all(batch).narrowed(rows));
+        self.append_rows(rows, BATCH_MEMORY, cx, out)
+    }
+
+    /// Whether [`append_some`](Self::append_some) may stop early.
+    pub fn may_be_wide(&self) -> bool {
+        self.pieces.is_some()
+    }
+
+    #[inline]
+    fn append_rows(
+        &mut self,
+        rows: Rows,
+        enough: usize,
+        cx: &mut Context,
+        out: &mut Vector,
+    ) -> Result<()> {
+        let scope = &mut cx.scope();
+        match &mut self.pieces {
+            _ if rows.len() == 0 => {}
+            Some(pieces) => pieces.append(&mut *self.root, rows, enough, scope, out)?,
+            None => append_values(out, self.root.evaluate(rows, scope)?, rows.len()),
         }
         Ok(())
     }
@@ -111,12 +156,24 @@ impl Evaluator {
         passed: &mut Vec<u32>,
     ) -> Result<()> {
         passed.clear();
-        if batch.rows == 0 { Ok(()) } else { self.root.select(Rows::all(batch), scope, passed) }
+        match &mut self.pieces {
+            _ if batch.rows == 0 => Ok(()),
+            Some(pieces) => pieces.select(&mut *self.root, Rows::all(batch), scope, passed),
+            None => self.root.select(Rows::all(batch), scope, passed),
+        }
     }
 
     fn evaluate_rows<'a>(&'a mut self, rows: Rows<'a, '_>, cx: &mut Context) -> Result<&'a Vector> {
         self.repeated.clear();
-        if rows.len() > 0 {
+        if let Some(pieces) = self.pieces.as_mut().filter(|_| rows.len() > 1) {
+            pieces.append(
+                &mut *self.root,
+                rows,
+                usize::MAX,
+                &mut cx.scope(),
+                &mut self.repeated,
+            )?;
+        } else if rows.len() > 0 {
             let values = self.root.evaluate(rows, &mut cx.scope())?;
             if values.len() == rows.len() {
                 return Ok(values);
@@ -183,9 +240,16 @@ trait Node: Send {
         select_true(self.evaluate(rows, scope)?, rows, passed);
         Ok(())
     }
+
+    /// Frees the last result, which has been used, if it is large.
+    fn release(&mut self) {}
 }
 
 impl Node for Guarded<Box<dyn Node>> {
+    fn release(&mut self) {
+        self.enter(|node| node.release());
+    }
+
     fn evaluate<'a>(&'a mut self, rows: Rows<'a, '_>, scope: &mut Scope) -> Result<&'a Vector> {
         self.enter(|node| node.evaluate(rows, scope))
     }

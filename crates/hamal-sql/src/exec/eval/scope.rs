@@ -4,8 +4,12 @@ use crate::access::Store;
 use crate::error::{Error, Result};
 use crate::exec::{Context, RunState};
 use crate::functions::{self, Volatility};
+use crate::interrupt::Interrupt;
 use crate::plan::{Expr, ExprKind};
 use crate::types::Clock;
+
+/// The values that are read between two looks for an interrupt.
+const INTERRUPT_INTERVAL: usize = 1 << 16;
 
 /// The surroundings of an expression: the statement's own, or a helper thread's copy of them.
 pub struct Scope<'a, 's> {
@@ -15,7 +19,23 @@ pub struct Scope<'a, 's> {
 
 enum Host<'a, 's> {
     Session(&'a mut Store<'s>),
-    Helper(&'a mut Clock),
+    Helper(&'a mut Helper),
+}
+
+/// What a helper thread's functions know of the session.
+struct Helper {
+    clock: Clock,
+    interrupt: Interrupt,
+}
+
+impl functions::Context for Helper {
+    fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    fn check_interrupt(&mut self) -> Result<()> {
+        self.interrupt.check()
+    }
 }
 
 impl<'s> Context<'_, 's> {
@@ -33,8 +53,20 @@ impl<'s> Scope<'_, 's> {
     pub(super) fn functions(&mut self) -> &mut dyn functions::Context {
         match &mut self.host {
             Host::Session(store) => *store,
-            Host::Helper(clock) => *clock,
+            Host::Helper(helper) => *helper,
         }
+    }
+
+    /// Notes that so many values were read or compared, and now and then looks for an interrupt.
+    /// One batch through an expression of a million terms is long.
+    #[inline]
+    pub(super) fn count_work(&mut self, values: usize) -> Result<()> {
+        self.state.unchecked_work += values;
+        if self.state.unchecked_work < INTERRUPT_INTERVAL {
+            return Ok(());
+        }
+        self.state.unchecked_work = 0;
+        self.functions().check_interrupt()
     }
 
     /// The context in which to run a subquery.
@@ -50,16 +82,17 @@ impl<'s> Scope<'_, 's> {
 /// expressions that need no session.
 pub struct Detached {
     state: RunState,
-    clock: Clock,
+    helper: Helper,
 }
 
 impl Detached {
     /// Copies from `cx`.
     pub fn new(cx: &Context) -> Self {
-        let mut state = RunState::new(&crate::exec::Limits::default());
+        let mut state = RunState::new(&cx.store.session.limits);
         state.parameters.clone_from(&cx.state.parameters);
         state.slots.clone_from(&cx.state.slots);
-        Self { state, clock: cx.clock().clone() }
+        let helper = Helper { clock: cx.clock().clone(), interrupt: cx.store.session.interrupt() };
+        Self { state, helper }
     }
 
     /// Whether `expr` needs no session.
@@ -72,6 +105,6 @@ impl Detached {
 
     /// The scope to evaluate in.
     pub fn scope(&mut self) -> Scope<'_, 'static> {
-        Scope { state: &mut self.state, host: Host::Helper(&mut self.clock) }
+        Scope { state: &mut self.state, host: Host::Helper(&mut self.helper) }
     }
 }

@@ -12,6 +12,7 @@ use crate::error::{Error, Result, SqlState};
 use crate::exec::keys::Keys;
 use crate::exec::memory::Reservation;
 use crate::exec::{Context, Source};
+use crate::functions::check_room;
 use crate::plan::{Expr, Subquery, SubqueryKind};
 use crate::stack::grow;
 use crate::types::Type;
@@ -186,6 +187,7 @@ impl Node for Answered {
             count = if self.bindings.are_constant() { 1 } else { count };
         }
         for position in 0..count {
+            check_room(&self.out)?;
             if let Some(memo) = &mut self.memo {
                 self.bindings.identify(position, &mut memo.key);
                 if let Some(&place) = memo.places.get(&memo.key) {

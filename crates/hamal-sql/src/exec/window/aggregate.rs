@@ -8,91 +8,109 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::Partition;
-use super::frame::Frame;
+use super::frame::FrameRows;
+use super::{Partitions, Position};
 use crate::error::Result;
 use crate::exec::Context;
+use crate::exec::memory::Reservation;
 use crate::functions::{Accumulator, AggregateFunction, Groups};
-use crate::plan::Expr;
 use crate::vector::Vector;
+
+/// The most rows that are fed between two looks for an interrupt.
+const STEP_ROWS: usize = 1 << 16;
 
 pub struct FrameAggregate {
     accumulator: Box<dyn Accumulator>,
-    /// The column that holds the outcome of FILTER.
+    memory: Reservation,
+    /// The columns that hold the arguments, and the outcome of FILTER.
+    args: Vec<usize>,
     filter: Option<usize>,
-    /// With a filter: the rows that pass it, and their arguments.
-    passed: Vec<u32>,
-    passed_args: Vec<Vector>,
+    /// The rows in the accumulator, if they are one range.
+    fed: Option<Range<usize>>,
 }
 
 impl FrameAggregate {
-    pub fn new(function: &AggregateFunction, args: &[Expr], filter: Option<usize>) -> Self {
-        let passed_args = args.iter().map(|arg| Vector::new(arg.ty)).collect();
-        Self { accumulator: function.accumulator(), filter, passed: Vec::new(), passed_args }
+    pub fn new(function: &AggregateFunction, args: &[usize], filter: Option<usize>) -> Self {
+        let (accumulator, memory) = (function.accumulator(), Reservation::default());
+        Self { accumulator, memory, args: args.to_vec(), filter, fed: None }
     }
 
-    /// Appends the result for each row of `partition`, whose arguments are in the columns `args`.
+    /// Appends the result for the row `at`, whose frame is `pieces`. Rows must come in order.
     pub fn compute(
         &mut self,
-        partition: &Partition,
-        args: &[usize],
-        frame: &Frame,
+        held: &mut Partitions,
+        at: &Position,
+        mut pieces: FrameRows,
         cx: &mut Context,
         out: &mut Vector,
     ) -> Result<()> {
-        let mut args: SmallVec<[&Vector; 2]> =
-            args.iter().map(|&column| &partition.batch.columns[column]).collect();
-        if let Some(filter) = self.filter.map(|column| &partition.batch.columns[column]) {
-            let passes = |&row: &usize| !filter.is_null(row) && filter.bools()[row];
-            self.passed.clear();
-            self.passed.extend(partition.rows.clone().filter(passes).map(|row| row as u32));
-            for (passed, all) in self.passed_args.iter_mut().zip(&mut args) {
-                passed.clear();
-                passed.gather(all, &self.passed);
-                *all = passed;
+        let whole = pieces[1..].iter().all(Range::is_empty).then(|| pieces[0].clone());
+        let fed = self.fed.take().filter(|_| at.row > at.partition.start);
+        match (fed, &whole) {
+            (Some(fed), Some(whole)) if self.slide(held, &fed, whole)? => pieces[0].start = fed.end,
+            _ => {
+                self.accumulator.clear();
+                self.accumulator.resize(1);
             }
         }
-        let place = |row: usize| match self.filter {
-            Some(_) => self.passed.partition_point(|&passed| (passed as usize) < row),
-            None => row,
-        };
-        // The rows in the accumulator, if they are one range.
-        let mut fed: Option<Range<usize>> = None;
-        for at in partition.positions() {
-            let mut pieces =
-                frame.rows(partition, at)?.map(|rows| place(rows.start)..place(rows.end));
-            let whole = pieces[1..].iter().all(Range::is_empty).then(|| pieces[0].clone());
-            match (fed, &whole) {
-                (Some(fed), Some(whole)) if slide(&mut *self.accumulator, &fed, whole, &args)? => {
-                    pieces[0].start = fed.end
+        cx.check_interrupt()?;
+        for rows in pieces {
+            self.each_run(held, rows, |accumulator, rows, args| {
+                if rows.len() > 1 {
+                    cx.check_interrupt()?;
                 }
-                _ => {
-                    self.accumulator.clear();
-                    self.accumulator.resize(1);
-                }
-            }
-            cx.check_interrupt()?;
-            for rows in pieces.into_iter().filter(|rows| !rows.is_empty()) {
-                self.accumulator.update(Groups::One(rows), &args, cx.clock())?;
-            }
-            self.accumulator.finish(0..1, out)?;
-            fed = whole;
+                accumulator.update(Groups::One(rows), args, cx.clock()).map(|()| true)
+            })?;
         }
-        Ok(())
+        self.memory.require(self.accumulator.memory(), &mut cx.state.budget, "a window's frame")?;
+        self.fed = whole;
+        self.accumulator.finish(0..1, out)
     }
-}
 
-/// Takes the rows before `frame` out of an accumulator that holds `fed`, and returns whether it then
-/// lacks only the rows after those.
-fn slide(
-    accumulator: &mut dyn Accumulator,
-    fed: &Range<usize>,
-    frame: &Range<usize>,
-    args: &[&Vector],
-) -> Result<bool> {
-    if fed.end > frame.end {
-        return Ok(false);
+    /// Takes the rows before `frame` out of the accumulator, which holds `fed`, and returns whether
+    /// it then lacks only the rows after those. If not, what it holds is of no use.
+    fn slide(
+        &mut self,
+        held: &mut Partitions,
+        fed: &Range<usize>,
+        frame: &Range<usize>,
+    ) -> Result<bool> {
+        if fed.end > frame.end || !(fed.start..=fed.end).contains(&frame.start) {
+            return Ok(false);
+        }
+        self.each_run(held, fed.start..frame.start, |accumulator, rows, args| {
+            accumulator.retract(rows, args)
+        })
     }
-    Ok(fed.start == frame.start
-        || (fed.contains(&frame.start) && accumulator.retract(fed.start..frame.start, args)?))
+
+    /// Gives `take` those of `rows` that pass the filter, as runs of places in vectors of the
+    /// arguments, for as long as it returns true. Returns whether it always did.
+    #[inline]
+    fn each_run(
+        &mut self,
+        held: &mut Partitions,
+        mut rows: Range<usize>,
+        mut take: impl FnMut(&mut dyn Accumulator, Range<usize>, &[&Vector]) -> Result<bool>,
+    ) -> Result<bool> {
+        while !rows.is_empty() {
+            let step = rows.start..rows.end.min(rows.start + STEP_ROWS);
+            let (page, mut places) = held.arguments.find_some(&step)?;
+            rows.start += places.len();
+            let args: SmallVec<[&Vector; 2]> =
+                self.args.iter().map(|&column| &page.columns[column]).collect();
+            while !places.is_empty() {
+                let mut run = places.clone();
+                if let Some(filter) = self.filter.map(|column| &page.columns[column]) {
+                    let passes = |row: &usize| !filter.is_null(*row) && filter.bools()[*row];
+                    run.start = run.clone().find(passes).unwrap_or(run.end);
+                    run.end = run.clone().find(|row| !passes(row)).unwrap_or(run.end);
+                }
+                places.start = run.end;
+                if !run.is_empty() && !take(&mut *self.accumulator, run, &args)? {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
 }

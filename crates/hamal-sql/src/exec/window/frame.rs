@@ -3,10 +3,11 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::{Partition, Position};
+use super::{Partitions, Position};
 use crate::error::{Error, Result, SqlState};
 use crate::exec::{Context, Evaluator};
 use crate::plan::{self, Expr, FrameBound, FrameExclusion, FrameUnit, SortKey};
+use crate::vector::Vector;
 
 /// The rows of a frame in order: those before what is excluded, the row itself if only its ties
 /// are, and those after.
@@ -25,6 +26,9 @@ enum Place {
         key: usize,
         limit: usize,
         is_negative: usize,
+        /// The current row's limit, and the group of peers at which the last search ended.
+        sought: Vector,
+        found: usize,
     },
 }
 
@@ -45,9 +49,13 @@ impl Bound {
             FrameBound::CurrentRow => offset(None, false),
             FrameBound::Preceding(expr) => offset(Some(expr), true),
             FrameBound::Following(expr) => offset(Some(expr), false),
-            FrameBound::Value { .. } => {
-                Place::Value { key: columns[0], limit: columns[1], is_negative: columns[2] }
-            }
+            FrameBound::Value { limit, .. } => Place::Value {
+                key: columns[0],
+                limit: columns[1],
+                is_negative: columns[2],
+                sought: Vector::new(limit.ty),
+                found: 0,
+            },
         };
         Self { place, is_end }
     }
@@ -127,11 +135,11 @@ impl Frame {
         self.end.open(cx)
     }
 
-    pub fn rows(&self, partition: &Partition, at: Position) -> Result<FrameRows> {
-        let start = self.locate(&self.start, partition, at)?;
-        let end = self.locate(&self.end, partition, at)?.max(start);
+    pub fn rows(&mut self, held: &mut Partitions, at: &Position) -> Result<FrameRows> {
+        let start = self.locate(false, held, at)?;
+        let end = self.locate(true, held, at)?.max(start);
         let within = |rows: Range<usize>| rows.start.clamp(start, end)..rows.end.clamp(start, end);
-        let (itself, peers) = (within(at.row..at.row + 1), within(partition.peers(at.group)));
+        let (itself, peers) = (within(at.row..at.row + 1), within(at.peers.clone()));
         Ok(match self.exclusion {
             FrameExclusion::NoOthers => [start..end, 0..0, 0..0],
             FrameExclusion::CurrentRow => [start..itself.start, 0..0, itself.end..end],
@@ -141,49 +149,57 @@ impl Frame {
     }
 
     /// The first row of the frame for a start, and the row after its last for an end.
-    fn locate(&self, bound: &Bound, partition: &Partition, at: Position) -> Result<usize> {
-        let rows = &partition.rows;
-        let shifted = |from: usize, distance: i64, low: usize, high: usize| {
-            let to = ((from + usize::from(bound.is_end)) as i64).saturating_add(distance);
-            to.clamp(low as i64, high as i64) as usize
+    fn locate(&mut self, is_end: bool, held: &mut Partitions, at: &Position) -> Result<usize> {
+        let shifted = |from: usize, distance: i64, within: &Range<usize>| {
+            let to = ((from + usize::from(is_end)) as i64).saturating_add(distance);
+            to.clamp(within.start as i64, within.end as i64) as usize
         };
-        Ok(match bound.place {
-            Place::Unbounded if bound.is_end => rows.end,
-            Place::Unbounded => rows.start,
+        let edge = |rows: &Range<usize>| if is_end { rows.end } else { rows.start };
+        let bound = if is_end { &mut self.end } else { &mut self.start };
+        match bound.place {
+            Place::Unbounded => Ok(edge(&at.partition)),
             Place::Offset { distance, .. } if self.unit == FrameUnit::Rows => {
-                shifted(at.row, distance, rows.start, rows.end)
+                Ok(shifted(at.row, distance, &at.partition))
             }
+            Place::Offset { distance: 0, .. } => Ok(edge(&at.peers)),
             Place::Offset { distance, .. } => {
-                partition.peer_starts
-                    [shifted(at.group, distance, 0, partition.peer_starts.len() - 1)]
+                held.first_row(shifted(at.group, distance, &at.groups))
             }
-            Place::Value { key, limit, is_negative } => {
-                let (keys, limits) =
-                    (&partition.batch.columns[key], &partition.batch.columns[limit]);
-                if keys.is_null(at.row) {
-                    return Ok(partition.peer_starts[at.group + usize::from(bound.is_end)]);
+            Place::Value { key, limit, is_negative, ref mut sought, ref mut found } => {
+                let (page, row) = held.arguments.find(at.row)?;
+                if page.columns[key].is_null(row) {
+                    return Ok(edge(&at.peers));
                 }
-                if limits.is_null(at.row) {
-                    return Err(Bound::bad_offset(
-                        bound.is_end,
-                        SqlState::NULL_VALUE_NOT_ALLOWED,
-                        "null",
-                    ));
+                if page.columns[limit].is_null(row) {
+                    let state = SqlState::NULL_VALUE_NOT_ALLOWED;
+                    return Err(Bound::bad_offset(is_end, state, "null"));
                 }
-                if partition.batch.columns[is_negative].bools()[at.row] {
+                if page.columns[is_negative].bools()[row] {
                     let state = SqlState::INVALID_PRECEDING_OR_FOLLOWING_SIZE;
-                    return Err(Bound::bad_offset(bound.is_end, state, "negative"));
+                    return Err(Bound::bad_offset(is_end, state, "negative"));
                 }
-                let comes_before = |&row: &usize| match keys.is_null(row) {
-                    true => self.nulls_first,
-                    false => match keys.compare_rows(row, limits, at.row) {
-                        Ordering::Equal => bound.is_end,
+                sought.clear();
+                sought.push_row(&page.columns[limit], row);
+                let mut comes_before = |group: usize| -> Result<bool> {
+                    let first = held.first_row(group)?;
+                    let (keys, row) = held.argument(key, first)?;
+                    Ok(match keys.compare_rows(row, sought, 0) {
+                        _ if keys.is_null(row) => self.nulls_first,
+                        Ordering::Equal => is_end,
                         order => order.is_lt() != self.descending,
-                    },
+                    })
                 };
-                let starts = partition.peer_starts;
-                starts[starts[..starts.len() - 1].partition_point(comes_before)]
+                // The limit moves with the current row, so a walk from the last answer is short.
+                // Bisection would jump all over a partition that may be on disk.
+                *found = (*found).clamp(at.groups.start, at.groups.end);
+                while *found > at.groups.start && !comes_before(*found - 1)? {
+                    *found -= 1;
+                }
+                while *found < at.groups.end && comes_before(*found)? {
+                    *found += 1;
+                }
+                held.first_row(*found)
             }
-        })
+        }
     }
 }

@@ -2,11 +2,11 @@
 
 use super::aggregate::FrameAggregate;
 use super::frame::Frame;
-use super::{Partition, Position};
+use super::{Partitions, Position};
 use crate::error::{Result, SqlState};
 use crate::exec::Context;
 use crate::plan::{Case, Expr, ExprKind, SortKey, WindowCall, WindowFunction};
-use crate::vector::Vector;
+use crate::vector::{BATCH_MEMORY, Vector};
 
 /// One call with OVER.
 pub struct Function {
@@ -15,6 +15,8 @@ pub struct Function {
     args: Vec<usize>,
     frame: Frame,
     aggregate: Option<FrameAggregate>,
+    /// The argument of `ntile` in the first row of the current partition.
+    buckets: Option<i64>,
 }
 
 impl Function {
@@ -46,7 +48,7 @@ impl Function {
         let (filter, frame) = rest.split_at(usize::from(call.filter.is_some()));
         let aggregate = match &call.function {
             WindowFunction::Aggregate(function) => {
-                Some(FrameAggregate::new(function, &call.args, filter.first().copied()))
+                Some(FrameAggregate::new(function, args, filter.first().copied()))
             }
             _ => None,
         };
@@ -55,6 +57,7 @@ impl Function {
             args: args.to_vec(),
             frame: Frame::new(&call.frame, frame, order),
             aggregate,
+            buckets: None,
         }
     }
 
@@ -62,67 +65,106 @@ impl Function {
         self.frame.open(cx)
     }
 
-    /// Appends the result for each row of `partition` to `out`.
+    /// Appends to `out` the result for each of `positions`, until it is as large as a batch may be.
+    /// The next call must go on from there.
     pub fn compute(
         &mut self,
-        partition: &Partition,
+        held: &mut Partitions,
+        positions: &[Position],
         cx: &mut Context,
         out: &mut Vector,
     ) -> Result<()> {
-        if let Some(aggregate) = &mut self.aggregate {
-            return aggregate.compute(partition, &self.args, &self.frame, cx, out);
+        for at in positions {
+            if out.has_long_values() && out.memory() >= BATCH_MEMORY {
+                break;
+            }
+            match &mut self.aggregate {
+                Some(aggregate) => {
+                    let frame = self.frame.rows(held, at)?;
+                    aggregate.compute(held, at, frame, cx, out)?;
+                }
+                None => self.compute_row(held, at, out)?,
+            }
         }
-        partition.positions().try_for_each(|at| self.compute_row(partition, at, out))
+        Ok(())
     }
 
-    fn compute_row(&self, partition: &Partition, at: Position, out: &mut Vector) -> Result<()> {
-        let (first, size) = (partition.rows.start, partition.rows.len());
-        let peers = partition.peers(at.group);
-        let arg = |position: usize| &partition.batch.columns[self.args[position]];
-        let integer =
-            |position, row| (!arg(position).is_null(row)).then(|| arg(position).ints()[row]);
-        let framed = || self.frame.rows(partition, at).map(|rows| rows.into_iter().flatten());
-        let mut push_value_of = |row: Option<usize>| match row {
-            Some(row) => out.push_row(arg(0), row),
-            None => out.push_null(),
-        };
+    fn compute_row(
+        &mut self,
+        held: &mut Partitions,
+        at: &Position,
+        out: &mut Vector,
+    ) -> Result<()> {
+        let (first, size, peers) = (at.partition.start, at.partition.len(), &at.peers);
         match self.function {
             WindowFunction::RowNumber => out.push_int((at.row - first + 1) as i64),
             WindowFunction::Rank => out.push_int((peers.start - first + 1) as i64),
-            WindowFunction::DenseRank => out.push_int(at.group as i64 + 1),
+            WindowFunction::DenseRank => out.push_int((at.group - at.groups.start + 1) as i64),
             WindowFunction::PercentRank => {
                 out.push_float((peers.start - first) as f64 / (size - 1).max(1) as f64)
             }
             WindowFunction::CumeDist => out.push_float((peers.end - first) as f64 / size as f64),
-            WindowFunction::Ntile => match integer(0, first) {
-                Some(buckets) => {
-                    out.push_int(bucket((at.row - first) as i64, size as i64, buckets)?)
+            WindowFunction::Ntile => {
+                if at.row == first {
+                    self.buckets = self.integer(held, 0, first)?;
+                }
+                match self.buckets {
+                    Some(buckets) => {
+                        out.push_int(bucket((at.row - first) as i64, size as i64, buckets)?)
+                    }
+                    None => out.push_null(),
+                }
+            }
+            _ => match self.chosen_value(held, at)? {
+                Some((argument, row)) => {
+                    let (values, place) = held.argument(self.args[argument], row)?;
+                    out.push_row(values, place);
                 }
                 None => out.push_null(),
             },
+        }
+        Ok(())
+    }
+
+    /// For a function that gives some row's value: which argument that is, and of which row.
+    fn chosen_value(
+        &mut self,
+        held: &mut Partitions,
+        at: &Position,
+    ) -> Result<Option<(usize, usize)>> {
+        let row = match self.function {
             WindowFunction::Lag | WindowFunction::Lead => {
                 let direction = if self.function == WindowFunction::Lag { -1 } else { 1 };
                 let target = |offset: i64| {
                     at.row.wrapping_add_signed(offset.saturating_mul(direction) as isize)
                 };
-                match integer(1, at.row).map(target) {
-                    Some(row) if !partition.rows.contains(&row) => out.push_row(arg(2), at.row),
-                    row => push_value_of(row),
+                match self.integer(held, 1, at.row)?.map(target) {
+                    Some(row) if !at.partition.contains(&row) => return Ok(Some((2, at.row))),
+                    row => row,
                 }
             }
-            WindowFunction::FirstValue => push_value_of(framed()?.next()),
-            WindowFunction::LastValue => push_value_of(framed()?.next_back()),
-            WindowFunction::NthValue => match integer(1, at.row) {
-                Some(n @ 1..) => push_value_of(framed()?.nth(n as usize - 1)),
+            WindowFunction::FirstValue => self.frame.rows(held, at)?.into_iter().flatten().next(),
+            WindowFunction::LastValue => {
+                self.frame.rows(held, at)?.into_iter().flatten().next_back()
+            }
+            WindowFunction::NthValue => match self.integer(held, 1, at.row)? {
+                Some(n @ 1..) => {
+                    self.frame.rows(held, at)?.into_iter().flatten().nth(n as usize - 1)
+                }
                 Some(_) => {
                     let message = "argument of nth_value must be greater than zero";
                     return Err(SqlState::INVALID_ARGUMENT_FOR_NTH_VALUE.error(message));
                 }
-                None => out.push_null(),
+                None => None,
             },
-            WindowFunction::Aggregate(_) => {}
-        }
-        Ok(())
+            _ => unreachable!("ranks and aggregates choose no row"),
+        };
+        Ok(row.map(|row| (0, row)))
+    }
+
+    fn integer(&self, held: &mut Partitions, argument: usize, row: usize) -> Result<Option<i64>> {
+        let (values, place) = held.argument(self.args[argument], row)?;
+        Ok((!values.is_null(place)).then(|| values.ints()[place]))
     }
 }
 
