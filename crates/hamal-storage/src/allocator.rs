@@ -5,6 +5,8 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use hamal_wal::sync::RwLock;
+
 use crate::buffer::{ReadGuard, WriteGuard};
 use crate::encoding::Field;
 use crate::engine::Engine;
@@ -13,13 +15,37 @@ use crate::record::Head;
 use crate::transaction::Actor;
 use crate::{Error, ErrorKind, PageId, Result};
 
-/// No page before this one is free.
-#[derive(Default)]
-pub struct FirstFree(AtomicU32);
+pub struct Allocator {
+    /// No page before this one is free.
+    first_free: AtomicU32,
+    /// The last page that has been handed out since a shrink of the file began.
+    high_water: AtomicU32,
+    /// Shared by searches for a free page. A shrink takes it alone, to unlink bitmaps.
+    pub chain: RwLock<()>,
+}
 
-impl FirstFree {
-    pub fn lower_to(&self, page: PageId) {
-        self.0.fetch_min(page.0, Ordering::Relaxed);
+impl Default for Allocator {
+    fn default() -> Allocator {
+        Allocator { first_free: 0.into(), high_water: 0.into(), chain: RwLock::new(()) }
+    }
+}
+
+impl Allocator {
+    pub fn note_free(&self, page: PageId) {
+        self.first_free.fetch_min(page.0, Ordering::Relaxed);
+    }
+
+    pub fn reset_high_water(&self) {
+        self.high_water.store(0, Ordering::SeqCst);
+    }
+
+    pub fn high_water(&self) -> PageId {
+        PageId(self.high_water.load(Ordering::SeqCst))
+    }
+
+    /// The caller has the bitmap latched, so a shrink finds the page either there or here.
+    fn note_taken(&self, page: PageId) {
+        self.high_water.fetch_max(page.0, Ordering::SeqCst);
     }
 }
 
@@ -45,7 +71,8 @@ impl Engine {
 impl<'a> Actor<'a> {
     /// Finds the lowest free page. The caller logs `Op::Allocate` and the page's first image.
     pub fn allocate(&mut self) -> Result<Allocation<'a>> {
-        let (pool, hint) = (&self.engine.pool, &self.engine.first_free.0);
+        let (pool, allocator) = (&self.engine.pool, &self.engine.allocator);
+        let (_chain, hint) = (allocator.chain.read(), &allocator.first_free);
         let start = hint.load(Ordering::Relaxed);
         let mut from = PageId(start);
         loop {
@@ -54,6 +81,7 @@ impl<'a> Actor<'a> {
             if let Some(id) = bitmap::first_free(&map, from) {
                 // Unless a page has been freed meanwhile.
                 let _ = hint.compare_exchange(start, id.0, Ordering::Relaxed, Ordering::Relaxed);
+                allocator.note_taken(id);
                 return Ok(Allocation { id, page: pool.overwrite(id)?, map });
             }
             let too_large =
@@ -65,6 +93,7 @@ impl<'a> Actor<'a> {
                 .filter(|next| next.checked_add(bitmap::SPAN).is_some());
             let next = PageId(next.ok_or_else(too_large)?);
             if map.link().is_none() {
+                allocator.note_taken(next);
                 let image = bitmap::new([next]);
                 let mut new_map = pool.overwrite(next)?;
                 self.log(
@@ -99,7 +128,7 @@ impl<'a> Actor<'a> {
             .chain(maps.iter_mut().map(|(map, list)| (map, Op::Free { pages: list })))
             .collect();
         self.log(Head::SYSTEM, &mut all)?;
-        pages.iter().take(1).for_each(|&lowest| self.engine.first_free.lower_to(lowest));
+        pages.iter().take(1).for_each(|&lowest| self.engine.allocator.note_free(lowest));
         Ok(())
     }
 }

@@ -8,7 +8,7 @@ use crate::heap::tail::Link;
 use crate::page::cells::{self, Flags};
 use crate::page::directory::{self, Space};
 use crate::page::{Kind, Page, bitmap, node};
-use crate::{ErrorKind, Heap, HeapId, IndexId, PageId, Result, RowId};
+use crate::{ErrorKind, Heap, HeapId, IndexId, PageId, Result, RowId, Settings};
 
 const MAX_PROBLEMS: usize = 1000;
 
@@ -28,14 +28,13 @@ pub struct CheckReport {
 
 impl Engine {
     /// Writers wait while it runs, and readers go on.
-    pub fn check(&self) -> Result<CheckReport> {
-        self.without_writers(|| {
-            let mut checker =
-                Checker { pool: &self.pool, reached: Vec::new(), report: CheckReport::default() };
-            let current = self.checkpointer.lock();
-            checker.note(
-                self.log().verify(current.master.checkpoint.oldest_needed).map_err(Into::into),
-            )?;
+    pub fn check(&self, settings: &Settings) -> Result<CheckReport> {
+        self.without_writers(settings, || {
+            let (reached, report) = Default::default();
+            let mut checker = Checker { pool: &self.pool, settings, reached, report };
+            let current = self.checkpointer.lock_within(settings)?;
+            let from = current.master.checkpoint.oldest_needed;
+            checker.note(self.log().verify_unless(from, || settings.check_interrupt()))?;
             drop(current);
             checker.reach(PageId::HEADER)?;
             checker.heap(Heap::REGISTRY.root())?;
@@ -80,6 +79,7 @@ impl Engine {
 
 struct Checker<'a> {
     pool: &'a BufferPool,
+    settings: &'a Settings,
     /// By page id.
     reached: Vec<bool>,
     report: CheckReport,
@@ -109,6 +109,7 @@ impl<'a> Checker<'a> {
     /// A copy of a page, the first time that it is reached. What the disk holds is verified even if
     /// the page is in the cache.
     fn reach(&mut self, id: PageId) -> Result<Option<Box<Page>>> {
+        self.settings.check_interrupt()?;
         let mut page = Page::blank();
         if self.pool.dirty.get(id).is_some() {
             let Some(current) = self.note(self.pool.read(id))? else { return Ok(None) };

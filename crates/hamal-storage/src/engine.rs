@@ -1,15 +1,16 @@
 //! An open database: its parts, and creating, opening and closing it.
 
+use std::any::Any;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Weak};
-use std::time::{Duration, Instant, SystemTime};
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::{Instant, SystemTime};
 
 use hamal_vfs::{Lock, Open};
-use hamal_wal::sync::Mutex;
+use hamal_wal::sync::{Mutex, RwLock};
 use hamal_wal::{Identity, IoContext, Log};
 
-use crate::allocator::FirstFree;
+use crate::allocator::Allocator;
 use crate::buffer::{BufferPool, DataFile, Urgency};
 use crate::files::{Files, claim_log_dirs, log_config};
 use crate::heap::Spaces;
@@ -25,10 +26,9 @@ use crate::recovery::master::{MASTER_FILE, Master, MasterFile};
 use crate::recovery::redo::RedoPass;
 use crate::recovery::restart::Restart;
 use crate::recovery::transaction_table::State;
-use crate::transaction::{Actor, Prepared, Work};
+use crate::transaction::Prepared;
 use crate::{
-    Error, ErrorKind, Heap, LockMode, Options, PageId, Recovery, RecoveryReport, Result, TxnId,
-    Wait,
+    Error, ErrorKind, Heap, Options, PageId, Recovery, RecoveryReport, Result, Settings, TxnId,
 };
 
 pub struct Engine {
@@ -39,7 +39,11 @@ pub struct Engine {
     pub transactions: TransactionTable,
     pub locks: LockTable,
     pub prepared: Prepared,
-    pub first_free: FirstFree,
+    /// See [`Storage::count_users_by`](crate::Storage::count_users_by).
+    pub users: OnceLock<Weak<dyn Any + Send + Sync>>,
+    pub allocator: Allocator,
+    /// Shared by whoever follows the registry's list of pages. A shrink takes it alone, to free some.
+    pub registry: RwLock<()>,
     pub spaces: Spaces,
     pub checkpointer: Checkpointer,
     pub restart: Restart,
@@ -110,7 +114,7 @@ impl Engine {
             Instant::now(),
         );
         engine.format(identity.database)?;
-        engine.checkpoint_full()?;
+        engine.checkpoint_full(&Settings::default())?;
         engine.checkpointer.lock().file.rename(vfs, &dir.join(MASTER_FILE))?;
         vfs.sync_dir(dir).during("sync", dir)?;
         Ok(Some(engine))
@@ -173,7 +177,9 @@ impl Engine {
             transactions,
             locks: LockTable::default(),
             prepared: Prepared::default(),
-            first_free: FirstFree::default(),
+            users: OnceLock::new(),
+            allocator: Allocator::default(),
+            registry: RwLock::new(()),
             spaces: Spaces::default(),
             checkpointer: Checkpointer::new(master, master_file, options.checkpoint_interval),
             restart: Restart::new(began, report, RedoPass::new(&pool)),
@@ -232,7 +238,7 @@ impl Engine {
                 .clean(&mut redone.map(|(id, _)| id).collect::<Vec<_>>(), Urgency::Thorough)?;
         } else {
             while self.purge_step()? {}
-            self.write_dirty_pages()?;
+            self.write_dirty_pages(&Settings::default())?;
             // A last segment that is large can be given up only once it has a successor.
             if log.recent(self.recent_log_size()) == hamal_wal::Lsn::MAX {
                 log.end_segment()?;
@@ -246,23 +252,6 @@ impl Engine {
         self.release_log(&current, 0)?;
         log.trim()?;
         self.pool.file.trim_side_file()
-    }
-
-    /// Runs `work` while no transaction, purge or rollback changes any page.
-    pub fn without_writers<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        const PATIENCE: Duration = Duration::from_secs(30);
-        // Damage that keeps a loser from being undone is for the check to report.
-        let _ = self.finish_recovery();
-        let mut own = Work::new(self);
-        own.settings.lock_timeout = Some(PATIENCE);
-        let mut actor = Actor { engine: self, work: &mut own };
-        let outcome =
-            actor.lock_table(Heap::REGISTRY.table, LockMode::Shared, Wait::Block).and_then(|()| {
-                let _no_purge = self.purge.lock();
-                work()
-            });
-        actor.rollback();
-        outcome
     }
 
     #[inline]

@@ -26,11 +26,11 @@
 //! A thread takes these only from top to bottom, and waits for a transaction's lock only while it
 //! holds none of them.
 //!
-//! 1. The purge; the redo pass; an orphan's work
+//! 1. A shrink of the file; then the purge, the redo pass, or an orphan's work
 //! 2. The checkpointer
-//! 3. A heap's search for room
+//! 3. The registry's list of pages, then a heap's search for room
 //! 4. Page latches: index nodes from the root down and from left to right, one heap data page, its
-//!    directory page, bitmaps in order, a page just allocated
+//!    directory page, the chain of bitmaps and then bitmaps in order, a page just allocated
 //! 5. The batch of pages being written, then the side file (their holder only tries latches)
 //! 6. The waits-for graph, a shard of the lock table, a locker
 //! 7. The checkpoint gate
@@ -82,7 +82,7 @@ pub use media::{BackupReport, Progress, RestoreReport, RestoreRequest, Until, re
 pub use options::{Options, Recovery, parse_size};
 pub use page::PAGE_SIZE;
 pub use rows::RowBatch;
-pub use storage::Storage;
+pub use storage::{Storage, Upkeep};
 pub use transaction::{
     Isolation, Locked, Read, RowLock, Savepoint, Settings, Suspended, Transaction, Wait,
 };

@@ -32,7 +32,7 @@ impl Object {
 impl Engine {
     /// Every heap and tree but the catalog and the registry, as of now and committed or not.
     pub fn objects(&self) -> Result<Vec<Object>> {
-        let registry = Heap::REGISTRY.root();
+        let (_listed_pages_stay, registry) = (self.registry.read(), Heap::REGISTRY.root());
         let mut objects = Vec::new();
         let mut directories = Chain::of(Heap::REGISTRY);
         while let Some(listed) = directories.next(&self.pool)? {
@@ -78,6 +78,7 @@ impl Actor<'_> {
     ) -> Result<PageId> {
         self.prepare_write(table)?;
         self.prepare_write(Heap::REGISTRY.table)?;
+        let _listed_pages_stay = self.engine.registry.read();
         let mut rows = self.page_with_room(Heap::REGISTRY, cells::footprint(size_of::<u32>()))?;
         if cells::occupied(&rows) == 0 {
             let (mut directory, _) = self.directory_entry(&rows)?;

@@ -1,12 +1,13 @@
 //! The handle to an open database.
 
+use std::any::Any;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use crate::engine::Engine;
 use crate::{
     CheckReport, DirtyPageInfo, LockInfo, MemoryVfs, Options, PreparedInfo, RecoveryReport, Result,
-    Stats, Task, Transaction, TransactionInfo,
+    Settings, Stats, Task, Transaction, TransactionInfo,
 };
 
 /// An open database. It closes cleanly when the last clone and the last [`Transaction`] are dropped.
@@ -56,6 +57,11 @@ impl Storage {
         Transaction::new(self.clone())
     }
 
+    /// The maintenance that a statement asks for, which gives up as its `settings` say.
+    pub fn upkeep<'a>(&'a self, settings: &'a Settings) -> Upkeep<'a> {
+        Upkeep { engine: self.engine(), settings }
+    }
+
     /// Takes a fuzzy checkpoint, which writes no page.
     pub fn checkpoint(&self) -> Result<()> {
         self.engine().checkpoint()
@@ -63,12 +69,12 @@ impl Storage {
 
     /// Writes every dirty page and takes a checkpoint.
     pub fn checkpoint_full(&self) -> Result<()> {
-        self.engine().checkpoint_full()
+        self.upkeep(&Settings::default()).checkpoint_full()
     }
 
     /// Verifies the log and every page in use. Writers wait meanwhile.
     pub fn check(&self) -> Result<CheckReport> {
-        self.engine().check()
+        self.upkeep(&Settings::default()).check()
     }
 
     /// Copies the database into a missing or empty directory while writers go on, and verifies the copy.
@@ -77,13 +83,7 @@ impl Storage {
         dest: &Path,
         progress: crate::Progress<'_>,
     ) -> Result<crate::BackupReport> {
-        self.engine().backup(dest, progress)
-    }
-
-    /// Frees all that no snapshot needs, and cuts the free pages off the end of the data file. Returns
-    /// the pages in use, and those that the file still has. Writers wait meanwhile.
-    pub fn shrink(&self) -> Result<(u64, u64)> {
-        self.engine().shrink()
+        self.upkeep(&Settings::default()).backup(dest, progress)
     }
 
     /// Takes one step of a background task, and returns whether there was anything to do.
@@ -99,6 +99,12 @@ impl Storage {
     /// Commits or rolls back the transaction that was prepared under a name.
     pub fn finish_prepared(&self, name: &str, commit: bool) -> Result<()> {
         self.engine().finish_prepared(name, commit)
+    }
+
+    /// Names, once, what each session and each handle that can make one holds a reference to. A session
+    /// that has the only one is refused a wait for a prepared transaction, since nobody could decide that.
+    pub fn count_users_by(&self, shared: Weak<dyn Any + Send + Sync>) {
+        self.engine().users.get_or_init(|| shared);
     }
 
     /// The prepared transactions, by name.
@@ -129,6 +135,44 @@ impl Storage {
     /// The locks that are held or waited for, other than those that are row headers.
     pub fn locks(&self) -> Vec<LockInfo> {
         self.engine().locks.describe()
+    }
+}
+
+/// Maintenance whose waits obey a lock timeout, and whose waits and work obey a deadline and a cancel flag.
+pub struct Upkeep<'a> {
+    engine: &'a Engine,
+    settings: &'a Settings,
+}
+
+impl Upkeep<'_> {
+    /// As [`Storage::checkpoint`].
+    pub fn checkpoint(&self) -> Result<()> {
+        self.engine.checkpoint_with(&mut *self.engine.checkpointer.lock_within(self.settings)?)
+    }
+
+    /// As [`Storage::checkpoint_full`].
+    pub fn checkpoint_full(&self) -> Result<()> {
+        self.engine.checkpoint_full(self.settings)
+    }
+
+    /// As [`Storage::check`].
+    pub fn check(&self) -> Result<CheckReport> {
+        self.engine.check(self.settings)
+    }
+
+    /// As [`Storage::backup`].
+    pub fn backup(
+        &self,
+        dest: &Path,
+        progress: crate::Progress<'_>,
+    ) -> Result<crate::BackupReport> {
+        self.engine.backup(dest, self.settings, progress)
+    }
+
+    /// Frees all that no snapshot needs, and cuts the free pages off the end of the data file, while
+    /// writers go on. Returns the pages in use, and those that the file still has.
+    pub fn shrink(&self) -> Result<(u64, u64)> {
+        self.engine.shrink(self.settings)
     }
 }
 

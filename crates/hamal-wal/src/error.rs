@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::Lsn;
 
 /// The result of a log operation.
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A failure of the log.
 #[derive(Debug, thiserror::Error)]

@@ -155,9 +155,19 @@ impl Log {
     /// Verifies every durable frame from the segment that holds `from` on, in every copy, mending
     /// one copy from another where it can. No log may be released meanwhile.
     pub fn verify(&self, from: Lsn) -> Result<()> {
+        self.verify_unless(from, || Ok(()))
+    }
+
+    /// As [`Log::verify`], but gives up if `interrupt`, which is called for each segment, fails.
+    pub fn verify_unless<E: From<crate::Error>>(
+        &self,
+        from: Lsn,
+        interrupt: impl Fn() -> Result<(), E>,
+    ) -> Result<(), E> {
         let durable = self.durable();
         let mut next = Some(self.directory.bounds(from)?.0);
         while let Some(start) = next.filter(|&start| start < durable) {
+            interrupt()?;
             next = self.directory.bounds(start)?.1;
             let end = next.unwrap_or(durable).min(durable);
             mirror::mend(&self.directory, start, end)?;

@@ -7,7 +7,7 @@ use hamal_sql::error::shifted;
 use hamal_sql::session::Session;
 
 use crate::{
-    CancelHandle, Notice, Params, Result, Row, Rows, SqlState, Statement, Transaction,
+    CancelHandle, CheckReport, Notice, Params, Result, Row, Rows, SqlState, Statement, Transaction,
     TransactionStatus, Type,
 };
 
@@ -199,6 +199,16 @@ impl Connection {
     /// Changes a setting for the rest of the session, as `SET` does.
     pub fn set(&self, name: &str, value: &str) -> Result<()> {
         self.session().set(name, value)
+    }
+
+    /// As [`Database::check`](crate::Database::check), but as a statement of this connection: its
+    /// `lock_timeout`, its `statement_timeout` and its [`cancel_handle`](Self::cancel_handle) apply.
+    ///
+    /// # Errors
+    ///
+    /// `25001` inside a transaction, and `55P03` or `57014` if it is cut short.
+    pub fn check(&self) -> Result<CheckReport> {
+        self.session().check()
     }
 }
 

@@ -68,8 +68,15 @@ impl Database {
     }
 
     /// Verifies the pages' checksums, the order of the trees, that every row can be read, that every
-    /// index agrees with its table, and that every page is accounted for. Writers may go on
-    /// meanwhile. What is wrong is listed in the report, and is not an error.
+    /// index agrees with its table, and that every page is accounted for. What is wrong is listed in
+    /// the report, and is not an error.
+    ///
+    /// Readers go on meanwhile. Writers wait while the pages are verified, and go on while the rows are.
+    ///
+    /// # Errors
+    ///
+    /// `55P03` if open transactions that have written do not end within the options `lock_timeout` and
+    /// `statement_timeout`, or without those in 30 seconds. Prepared ones are not waited for.
     pub fn check(&self) -> Result<CheckReport> {
         self.engine.check()
     }

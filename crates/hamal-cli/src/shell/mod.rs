@@ -91,6 +91,8 @@ pub fn run(args: &Args, matches: &ArgMatches, options: &Options) -> Outcome {
     };
     report::recovery(&database.recovery_report());
     let connection = database.connect()?;
+    // The connection then knows that it is the only one, and does not wait for a prepared transaction.
+    drop(database);
     let mut shell = Shell::new(&connection, args);
     let mut inputs = args.inputs(matches).into_iter();
     let interactive = inputs.len() == 0 && io::stdin().is_terminal();

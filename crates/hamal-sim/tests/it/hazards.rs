@@ -186,7 +186,7 @@ fn interrupt(
 }
 
 /// Interrupts `sql` with `meanwhile` at each of its steps, cuts the power, and expects an answer.
-fn interrupt_at_each_step(
+pub fn interrupt_at_each_step(
     base: &Disk,
     before: &str,
     sql: &str,

@@ -6,6 +6,7 @@ mod delete_all;
 mod hazards;
 mod isolation;
 mod leaves;
+mod maintenance;
 mod media;
 mod policies;
 mod restart;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hamal_storage::{Heap, LockMode, Transaction, TxnId, Wait};
+use hamal_storage::{ErrorKind, Heap, LockMode, Transaction, TxnId, Wait};
 
 use super::image::Entry;
 use super::shared::{OBJECTS, read_heap, root};
@@ -85,7 +85,7 @@ impl LocalCatalog {
 
     /// Adds or replaces an object, which the transaction has locked.
     pub fn put(&mut self, txn: &mut Transaction, object: Object) -> Result<()> {
-        let heap = self.lock_heap(txn, LockMode::IntentExclusive)?;
+        let heap = self.lock_heap(txn)?;
         let bytes = stored::encode_checked(&object)?;
         let row = match self.image.row(object.id()) {
             Some(row) => txn.update(heap, row, &bytes).map(|()| row)?,
@@ -97,7 +97,7 @@ impl LocalCatalog {
 
     /// Removes an object, which the transaction has locked.
     pub fn remove(&mut self, txn: &mut Transaction, id: ObjectId) -> Result<()> {
-        let heap = self.lock_heap(txn, LockMode::IntentExclusive)?;
+        let heap = self.lock_heap(txn)?;
         if let Some(row) = self.image.row(id) {
             txn.delete(heap, row)?;
             self.apply(Change::Set(id, None));
@@ -105,9 +105,14 @@ impl LocalCatalog {
         Ok(())
     }
 
-    /// Copies all the objects into a new heap, once no other transaction is changing any.
-    pub fn rewrite(&mut self, txn: &mut Transaction) -> Result<()> {
-        let old = self.lock_heap(txn, LockMode::Exclusive)?;
+    /// Copies all the objects into a new heap, and returns true, unless another transaction is
+    /// changing any.
+    pub fn try_rewrite(&mut self, txn: &mut Transaction) -> Result<bool> {
+        match txn.lock_table(OBJECTS, LockMode::Exclusive, Wait::NoWait) {
+            Err(error) if error.kind() == ErrorKind::LockNotAvailable => return Ok(false),
+            locked => locked?,
+        }
+        let old = self.lock_heap(txn)?;
         let new = txn.create_heap(OBJECTS)?;
         for object in Arc::clone(&self.image).objects().cloned() {
             let row = txn.insert(new, &stored::encode(&Record::Object(object.clone())))?;
@@ -116,12 +121,13 @@ impl LocalCatalog {
         let (pointer, _) = root(&read_heap(txn, Heap::CATALOG)?)?;
         txn.update(Heap::CATALOG, pointer, &stored::encode(&Record::Root(new.id)))?;
         self.apply(Change::Move(new));
-        Ok(txn.drop_heap(old)?)
+        txn.drop_heap(old)?;
+        Ok(true)
     }
 
     /// Keeps the heap of objects where it is, and returns it.
-    fn lock_heap(&mut self, txn: &mut Transaction, mode: LockMode) -> Result<Heap> {
-        txn.lock_table(OBJECTS, mode, Wait::Block)?;
+    fn lock_heap(&mut self, txn: &mut Transaction) -> Result<Heap> {
+        txn.lock_table(OBJECTS, LockMode::IntentExclusive, Wait::Block)?;
         self.refresh();
         Ok(self.image.heap)
     }

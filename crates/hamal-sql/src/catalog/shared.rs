@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use hamal_storage::{
-    Heap, HeapScan, Isolation, Read, RowBatch, RowId, Storage, TableId, Transaction,
+    Heap, HeapScan, Isolation, Read, RowBatch, RowId, Storage, TableId, Transaction, TxnId,
 };
 use hashbrown::HashMap;
 use parking_lot::{Mutex, RwLock};
@@ -41,7 +41,7 @@ impl Catalog {
     /// Reads the catalog of a database, and gives a new one its default schema.
     pub fn load(storage: &Storage) -> Result<Self> {
         let mut txn = storage.transaction();
-        let (heap, records) = match read_records(&mut txn)? {
+        let (heap, records) = match read_records(&mut txn, None)? {
             Some(found) => found,
             None => initialize(&mut txn)?,
         };
@@ -76,22 +76,26 @@ impl Catalog {
     }
 
     /// Commits a prepared transaction. If it changed the catalog, perhaps before a restart, the heap is
-    /// read again.
+    /// read again: beforehand, since an error after the commit would leave the image behind for good.
     pub fn commit_prepared(&self, storage: &Storage, name: &str) -> Result<()> {
         let txn = storage
             .prepared()
             .into_iter()
             .find(|prepared| prepared.name == name)
             .map(|prepared| prepared.txn);
-        if !storage.locks().iter().any(|lock| lock.txn == txn && lock.table == Some(OBJECTS)) {
+        let changes_catalog = |&txn: &TxnId| {
+            storage.locks().iter().any(|lock| lock.txn == Some(txn) && lock.table == Some(OBJECTS))
+        };
+        let Some(txn) = txn.filter(changes_catalog) else {
             return Ok(storage.finish_prepared(name, true)?);
-        }
+        };
         let _publishing = self.publishing.write();
+        let (_, records) =
+            read_records(&mut storage.transaction(), Some(txn))?.ok_or_else(no_root)?;
         self.change(|image| {
             // Whoever the commit unblocks finds the version changed, and waits here for the image.
             self.invalidate_plans();
             storage.finish_prepared(name, true)?;
-            let (_, records) = read_records(&mut storage.transaction())?.ok_or_else(no_root)?;
             absorb(image, records);
             Ok(())
         })
@@ -190,10 +194,12 @@ fn absorb(image: &mut Image, records: Records) -> Vec<(ObjectId, RowId)> {
 }
 
 /// The heap of objects and the rows of both heaps, unless the database is new. It reads a snapshot, so
-/// as not to wait for crashed transactions that are still being rolled back.
-fn read_records(txn: &mut Transaction) -> Result<Option<(Heap, Records)>> {
+/// as not to wait for crashed transactions that are still being rolled back. That snapshot
+/// shows the changes of the `prepared` transaction too.
+fn read_records(txn: &mut Transaction, prepared: Option<TxnId>) -> Result<Option<(Heap, Records)>> {
     txn.begin(Isolation::Snapshot);
     txn.start_statement();
+    prepared.into_iter().try_for_each(|prepared| txn.preview(prepared))?;
     let mut records = read_heap(txn, Heap::CATALOG)?;
     let heap = if records.is_empty() { None } else { Some(root(&records)?.1) };
     if let Some(heap) = heap {

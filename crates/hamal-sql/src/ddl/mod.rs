@@ -32,6 +32,9 @@ pub use drop::drop_schemas_where;
 use editor::Editor;
 pub use load_target::lock_load_target;
 pub use lock::lock_tables;
+pub use maintenance::{
+    analyze_table, reindex_table, tables_to_reindex, tables_to_vacuum, vacuum_catalog, vacuum_table,
+};
 use sqlparser::ast;
 pub use truncate::before_commit;
 
@@ -84,13 +87,10 @@ pub fn run_utility(statement: &Utility, store: &mut Store) -> Result<CommandTag>
         Utility::Reindex(target) => {
             edit("REINDEX", store, |editor| editor.reindex(target.as_ref()))
         }
-        Utility::Vacuum { full, analyze, targets } => {
-            edit("VACUUM", store, |editor| editor.vacuum(targets, *full, *analyze))
-        }
         Utility::Analyze(targets) => {
             Editor::new("ANALYZE", store).analyze(targets).map(|()| "ANALYZE".into())
         }
-        Utility::Control(_) | Utility::Checkpoint { .. } => {
+        Utility::Control(_) | Utility::Checkpoint { .. } | Utility::Vacuum { .. } => {
             Err(Error::internal("the statement is not DDL"))
         }
     }

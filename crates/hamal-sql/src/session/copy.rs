@@ -11,14 +11,13 @@
 
 use std::sync::Arc;
 
-use hamal_storage::{LockMode, Wait};
 use sqlparser::ast::{Ident, ObjectName};
 
 use super::prepared::Body;
 use super::{Column, CommandTag, Prepared, Session};
 use crate::access::Loader;
 use crate::access::constraint::settle_statement;
-use crate::catalog::{Relation, Table, is_temporary};
+use crate::catalog::{Relation, Table};
 use crate::copy::Shape;
 use crate::error::{Error, Result, SqlState};
 use crate::parse::lexer::{Kind, Lexer};
@@ -84,16 +83,15 @@ impl Session {
         Ok(())
     }
 
-    /// The script that rebuilds the database as the open read-only block sees it. The tables are
-    /// locked against being dropped or altered before their rows are read.
+    /// The script that rebuilds the database as the open read-only block sees it. From here on
+    /// the block locks no table, so DDL that is under way or prepared does not hold it up.
     pub fn outline_dump(&mut self) -> Result<Vec<dump::Part>> {
         self.state.begin_statement();
         self.attempt(|session| {
             session.run_statement(false, |store| {
                 let image = Arc::clone(store.image());
-                for table in image.tables().filter(|table| !is_temporary(&table.schema)) {
-                    store.txn.lock_table(table.id.lock_name(), LockMode::Access, Wait::Block)?;
-                }
+                store.session.catalog.pin(store.txn)?;
+                store.txn.forgo_locks();
                 dump::outline(&image, &store.session.environment(&store.session.lookups()))
             })
         })

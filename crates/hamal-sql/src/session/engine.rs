@@ -4,12 +4,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use hamal_storage::{Isolation, Storage, TableId};
+use hamal_storage::{Storage, TableId};
 
 use super::settings::{self, Values};
 use super::{Session, SessionState};
-use crate::access::{Store, verify_table};
-use crate::catalog::{CATALOG_TABLES, Catalog, Image, LocalCatalog, definition, is_temporary};
+use crate::catalog::{CATALOG_TABLES, Catalog, LocalCatalog, definition, is_temporary};
 use crate::error::{Result, SqlState};
 use crate::functions::Registry;
 
@@ -45,29 +44,6 @@ impl Options {
     }
 }
 
-/// What a check of a database found.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct CheckReport {
-    /// Each fault, in words. Empty if the database is sound.
-    pub problems: Vec<String>,
-    /// How many pages were checked.
-    pub pages: u64,
-    /// How many tables were checked.
-    pub tables: u64,
-    /// How many indexes were checked.
-    pub indexes: u64,
-    /// How many rows were checked.
-    pub rows: u64,
-}
-
-impl CheckReport {
-    /// Whether nothing is wrong.
-    pub fn is_ok(&self) -> bool {
-        self.problems.is_empty()
-    }
-}
-
 /// An open database. It is closed when it and its sessions have been dropped.
 pub struct Engine {
     storage: Storage,
@@ -90,6 +66,7 @@ impl Engine {
             defaults: Arc::new(options.defaults),
             sessions: 0.into(),
         });
+        engine.storage.count_users_by(Arc::<Self>::downgrade(&engine));
         let image = engine.catalog.image();
         let has_leftovers = image.objects().filter_map(|object| object.schema()).any(is_temporary);
         if has_leftovers && !engine.storage.options().inspect_only {
@@ -118,33 +95,6 @@ impl Engine {
         self.catalog.change_functions(change)
     }
 
-    /// Checks the pages, the rows and the indexes. Other sessions may go on meanwhile.
-    pub fn check(&self) -> Result<CheckReport> {
-        let mut state = self.new_state();
-        let (before, physical) = (Arc::clone(state.catalog.image()), self.storage.check()?);
-        let mut txn = state.new_transaction();
-        txn.begin(Isolation::Snapshot);
-        txn.start_statement();
-        state.catalog.pin(&mut txn)?;
-        let image = Arc::clone(state.catalog.image());
-
-        let mut report = CheckReport { pages: physical.pages, ..CheckReport::default() };
-        // The two lists can be compared only if no DDL came between them.
-        if Arc::ptr_eq(&before, &image) {
-            report.problems = unaccounted(&image, &physical);
-        }
-        report.problems.splice(..0, physical.problems);
-        for table in image.tables() {
-            let (rows, problems) =
-                verify_table(table, &mut Store { txn: &mut txn, session: &mut state })?;
-            report.problems.extend(problems);
-            report.tables += 1;
-            report.indexes += table.indexes.len() as u64;
-            report.rows += rows;
-        }
-        Ok(report)
-    }
-
     pub(super) fn new_state(&self) -> SessionState {
         let number = self.sessions.fetch_add(1, Ordering::Relaxed) + 1;
         SessionState::new(
@@ -162,26 +112,4 @@ impl Drop for Engine {
             tracing::warn!(%error, "sequences will skip some values");
         }
     }
-}
-
-/// The heaps and trees that only one of the catalog and storage has.
-fn unaccounted(image: &Image, physical: &hamal_storage::CheckReport) -> Vec<String> {
-    let heaps = image.heaps().map(|(heap, name)| (heap.id.0, name));
-    let trees =
-        image.tables().flat_map(|table| &table.indexes).map(|index| (index.tree.0, &*index.name));
-    let compare = |kind: &str, known: Vec<(u32, &str)>, stored: Vec<u32>| -> Vec<String> {
-        let lost = known.iter().filter(|(id, _)| !stored.contains(id));
-        let stray = stored.iter().filter(|&id| !known.iter().any(|(other, _)| other == id));
-        lost.map(|(id, name)| format!("{kind} {id} of \"{name}\" is missing"))
-            .chain(stray.map(|id| format!("{kind} {id} belongs to nothing in the catalog")))
-            .collect()
-    };
-    let mut problems =
-        compare("heap", heaps.collect(), physical.heaps.iter().map(|id| id.0).collect());
-    problems.extend(compare(
-        "tree",
-        trees.collect(),
-        physical.indexes.iter().map(|id| id.0).collect(),
-    ));
-    problems
 }

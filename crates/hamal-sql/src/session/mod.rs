@@ -13,10 +13,12 @@
 //! transaction that is tried again if it loses a deadlock. Inside one, an error fails the block.
 
 mod cache;
+mod check;
 mod control;
 mod copy;
 mod engine;
 mod functions;
+mod maintenance;
 mod parameters;
 mod planned;
 mod prepare;
@@ -33,8 +35,9 @@ mod utility;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
+pub use check::CheckReport;
 pub use copy::Load;
-pub use engine::{CheckReport, Engine, Options};
+pub use engine::{Engine, Options};
 use hamal_storage::Transaction;
 pub(crate) use planned::Planned;
 pub use prepared::Prepared;

@@ -10,7 +10,7 @@ use super::{Column, CommandTag, Session, settings};
 use crate::ddl;
 use crate::error::{Error, Result, SqlState};
 use crate::parse::Statement;
-use crate::parse::utility::{Control, Utility};
+use crate::parse::utility::{Control, ObjectKind, Utility};
 use crate::types::Type;
 
 /// What a statement without a plan has to say.
@@ -38,7 +38,7 @@ pub(super) fn columns(statement: &Statement) -> Option<Vec<Column>> {
 }
 
 /// DDL prints and clones syntax trees, which recurses without growing the stack by itself.
-fn with_room<T>(work: impl FnOnce() -> T) -> T {
+pub(super) fn with_room<T>(work: impl FnOnce() -> T) -> T {
     stacker::grow(64 << 20, work)
 }
 
@@ -51,24 +51,26 @@ impl Session {
         }
         let tag = match statement {
             Statement::Utility(Utility::Control(control)) => return self.control(control),
-            Statement::Utility(Utility::Checkpoint { full }) => {
-                let storage = self.engine.storage();
-                if *full {
-                    storage.checkpoint_full()?
-                } else {
-                    storage.checkpoint()?
-                };
-                "CHECKPOINT".into()
+            Statement::Utility(Utility::Checkpoint { full }) => self.checkpoint(*full)?,
+            Statement::Utility(Utility::Vacuum { full, analyze, targets }) => {
+                self.check_outside_block("VACUUM")?;
+                self.vacuum(targets, *full, *analyze)?
             }
-            Statement::Utility(vacuum @ Utility::Vacuum { full, .. }) => {
-                self.vacuum(vacuum, *full)?
+            Statement::Utility(Utility::Reindex(
+                target @ (None | Some((ObjectKind::Schema, _))),
+            )) if self.block.is_none() => {
+                self.reindex_each(target.as_ref().map(|(_, schema)| schema))?
             }
             Statement::Utility(utility) => self.run_ddl(utility)?,
             Statement::Standard(standard) => self.run_standard(standard)?,
             Statement::Copy(_) => return Err(Error::internal("COPY was not given its data")),
             Statement::Backup(directory) => {
                 self.check_files_allowed()?;
-                self.state.storage.backup(Path::new(directory), &mut |_, _| ())?;
+                let settings = self.state.upkeep_settings();
+                self.state
+                    .storage
+                    .upkeep(&settings)
+                    .backup(Path::new(directory), &mut |_, _| ())?;
                 "BACKUP".into()
             }
             Statement::PrepareTransaction(name) => {
@@ -94,21 +96,6 @@ impl Session {
 
     fn run_ddl(&mut self, statement: &Utility) -> Result<CommandTag> {
         self.run_statement(true, |store| with_room(|| ddl::run_utility(statement, store)))
-    }
-
-    /// A full vacuum makes its copy while the original stands, so the copy may land at the end of the
-    /// file. If it does, a second one lands where the original was.
-    fn vacuum(&mut self, statement: &Utility, full: bool) -> Result<CommandTag> {
-        self.check_outside_block("VACUUM")?;
-        let tag = self.run_ddl(statement)?;
-        if full {
-            let (used, pages) = self.state.storage.shrink()?;
-            if pages > used + used / 10 {
-                self.run_ddl(statement)?;
-                self.state.storage.shrink()?;
-            }
-        }
-        Ok(tag)
     }
 
     fn run_standard(&mut self, statement: &ast::Statement) -> Result<CommandTag> {

@@ -120,9 +120,11 @@ impl<'a> Actor<'a> {
     #[inline]
     fn leaf_for_write(&mut self, tree: PageId, key: &[u8]) -> Result<WriteGuard<'a>> {
         let pool = &self.engine.pool;
-        if let Some(hint) = self.work.hints.last_page(tree) {
-            // It may since have been removed, and even used again.
-            let page = pool.write(hint)?;
+        // It may since have been removed, and used again or cut off the file. Any true fault, the
+        // descent will meet again.
+        if let Some(hint) = self.work.hints.last_page(tree)
+            && let Ok(page) = pool.write(hint)
+        {
             let is_leaf =
                 page.kind() == Kind::Node && page.owner() == tree && node::level(&page) == 0;
             if is_leaf

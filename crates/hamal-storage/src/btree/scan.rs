@@ -138,16 +138,19 @@ impl IndexScan {
         let before = out.len();
         let (max_rows, max_bytes) =
             (before.saturating_add(limit.max(1)), out.byte_len() + RowBatch::FULL);
-        let filled = self.fill(&mut Visit {
-            actor,
-            index: self.index,
-            access,
-            out,
-            max_rows,
-            max_bytes,
-            heap_page: None,
-        });
-        actor.unless_too_old(access, filled).map(|()| out.len() > before)
+        let index = self.index;
+        actor.read_by(access, |actor| {
+            self.fill(&mut Visit {
+                actor,
+                index,
+                access,
+                out,
+                max_rows,
+                max_bytes,
+                heap_page: None,
+            })
+        })?;
+        Ok(out.len() > before)
     }
 
     #[inline]

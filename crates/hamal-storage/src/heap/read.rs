@@ -92,7 +92,7 @@ impl Actor<'_> {
         let work = &*self.work;
         if work.has_snapshot {
             // Only the snapshot keeps the slot from passing to another row.
-            self.unless_too_old(crate::transaction::Access::Snapshot, Ok(()))?;
+            self.check_snapshot()?;
         }
         let Some(version) =
             version.filter(|version| !version.flags.any(Flags::GHOST | Flags::FRAGMENT))

@@ -10,7 +10,7 @@ use super::{Chain, read_version};
 use crate::buffer::BufferPool;
 use crate::page::cells::{self, Flags, Version};
 use crate::page::{Kind, directory};
-use crate::transaction::{Access, Actor, Snapshot, View};
+use crate::transaction::{Access, Actor, SharedPin, Snapshot, View};
 use crate::{
     Heap, LockMode, PageId, Read, Result, RowBatch, RowId, RowLock, Storage, Transaction, TxnId,
     Wait,
@@ -59,8 +59,8 @@ impl HeapScan {
         }
         let mut actor = txn.actor();
         let access = actor.prepare_heap_scan(self.heap, self.read)?;
-        let found = self.advance(&actor.engine.pool, actor.work.view(access), out);
-        actor.unless_too_old(access, found)
+        actor
+            .read_by(access, |actor| self.advance(&actor.engine.pool, actor.work.view(access), out))
     }
 
     /// Hands the pages that are left to a scan that threads can share, which ends this one. `None`
@@ -110,7 +110,8 @@ pub struct SharedScan {
     heap: Heap,
     pages: Vec<PageId>,
     snapshot: Option<Arc<Snapshot>>,
-    horizon: Lsn,
+    /// None under a lock on the table.
+    pin: Option<SharedPin>,
     own: TxnId,
     own_before: Lsn,
 }
@@ -123,21 +124,24 @@ impl SharedScan {
     ) -> Result<SharedScan> {
         let heap = scan.heap;
         let access = actor.prepare_heap_scan(heap, scan.read)?;
-        let (snapshot, horizon) = match access {
-            Access::Snapshot => (Some(actor.work.snapshot.clone()), actor.snapshot_horizon()),
+        let snapshot = match access {
+            Access::Snapshot => Some(actor.work.snapshot.clone()),
             // It has no id yet to know its own later changes by, and taking one would hold the log.
             // But the table is locked, so any change from now on is its own.
             Access::Locking { sees_own_statement: false, .. }
                 if actor.work.txn() == TxnId::NONE =>
             {
-                (Some(Arc::new(Snapshot::of_all_begun(actor.engine))), Lsn::MAX)
+                Some(Arc::new(Snapshot::of_all_begun(actor.engine)))
             }
-            Access::Locking { .. } => (None, Lsn::MAX),
+            Access::Locking { .. } => None,
         };
         let mut pages: Vec<PageId> = scan.pages.drain(..).rev().collect();
-        while list_pages(&actor.engine.pool, &mut scan.directories, &mut pages)? {}
+        let pin = actor.read_by(access, |actor| {
+            while list_pages(&actor.engine.pool, &mut scan.directories, &mut pages)? {}
+            Ok((access == Access::Snapshot).then(|| actor.share_pin()))
+        })?;
         let View { own, own_before, .. } = actor.work.view(access).0;
-        Ok(SharedScan { storage, heap, pages, snapshot, horizon, own, own_before })
+        Ok(SharedScan { storage, heap, pages, snapshot, pin, own, own_before })
     }
 
     /// The number of pages.
@@ -158,9 +162,11 @@ impl SharedScan {
         let (mut reader, mut from) =
             (Reader::scattered(), RowId { page: self.pages[position], slot: 0 });
         loop {
-            let rest = source.append((view, &mut reader), from, out);
-            engine.ensure_not_too_old(self.horizon)?;
-            from.slot = rest?;
+            let mut append = || source.append((view, &mut reader), from, out);
+            from.slot = match &self.pin {
+                Some(pin) => pin.read(engine, append)?,
+                None => append()?,
+            };
             if from.slot == 0 {
                 return Ok(());
             }

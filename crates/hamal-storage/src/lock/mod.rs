@@ -185,7 +185,8 @@ impl LockTable {
         Probe::Open(held)
     }
 
-    /// Takes a lock whoever else has it: for a restart, which gives back what was held before.
+    /// Takes a lock whoever else has it: for a restart, which gives back what was held before, and for
+    /// a rollback, which must not wait.
     pub fn impose(&self, locker: &Arc<Locker>, request: Request) {
         match request.name {
             Name::Table(table) if !request.mode.is_weak() => self.announce_strong(locker, table),
@@ -322,6 +323,12 @@ impl LockTable {
     /// The mode in which a lock is held.
     pub fn mode_of(&self, locker: &Arc<Locker>, name: Name) -> Option<LockMode> {
         self.shard(name).get(&name)?.held_by(locker)
+    }
+
+    /// Whether anyone holds a lock in at least this mode.
+    pub fn is_held_in(&self, name: Name, mode: LockMode) -> bool {
+        let shard = self.shard(name);
+        shard.get(&name).is_some_and(|queue| queue.holders.iter().any(|it| it.mode.covers(mode)))
     }
 
     /// Every lock that is held or waited for, other than those in row headers.

@@ -6,6 +6,7 @@ mod cleaning;
 mod pacing;
 mod preload;
 mod purge;
+mod quiesce;
 mod reaper;
 mod retention;
 mod shrink;
@@ -66,6 +67,7 @@ pub struct Maintenance {
     /// The LSN at which a writer next looks at how the log is doing.
     next_pacing: AtomicU64,
     preloaded: AtomicU32,
+    shrinking: Mutex<()>,
     pub commits: AtomicU64,
     pub cleaned_by_count: AtomicU64,
     pub cleaned_by_age: AtomicU64,

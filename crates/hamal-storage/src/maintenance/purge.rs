@@ -27,7 +27,10 @@ pub struct Purge {
 
 impl Engine {
     pub fn purge_step(&self) -> Result<bool> {
-        let Purge { work, next } = &mut *self.purge.lock();
+        self.purge_some(&mut self.purge.lock())
+    }
+
+    pub(super) fn purge_some(&self, Purge { work, next }: &mut Purge) -> Result<bool> {
         self.transactions.publish(self.log().durable());
         let mut candidate = self.transactions.next_to_purge();
         if candidate.is_none() && !self.reaper.has_work() {

@@ -12,7 +12,7 @@ use crate::engine::Engine;
 use crate::layout::{self, LOG_DIR, Layout};
 use crate::page::{PAGE_SIZE, Page};
 use crate::recovery::master::Master;
-use crate::{Error, ErrorKind, PageId, Result};
+use crate::{Error, ErrorKind, PageId, Result, Settings};
 
 /// What a backup holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,7 +37,12 @@ impl Drop for LogHold<'_> {
 }
 
 impl Engine {
-    pub fn backup(&self, dest: &Path, progress: Progress<'_>) -> Result<BackupReport> {
+    pub fn backup(
+        &self,
+        dest: &Path,
+        settings: &Settings,
+        progress: Progress<'_>,
+    ) -> Result<BackupReport> {
         let vfs = &*self.log().config().vfs;
         let refusal = |reason: &str| {
             Error::new(
@@ -57,13 +62,13 @@ impl Engine {
         // A restore redoes every dirty page, in use or not, and has no side file.
         self.pool.finish_torn_batch()?;
         let (master, hold) = {
-            let mut current = self.checkpointer.lock();
+            let mut current = self.checkpointer.lock_within(settings)?;
             self.checkpoint_with(&mut current)?;
             let from = current.master.checkpoint.oldest_needed;
             current.holds.push(from);
             (Master { layout: Layout::default(), ..current.master.clone() }, LogHold(self, from))
         };
-        let (data_len, data_crc) = self.copy_data(&dest.join(DATA_FILE), progress)?;
+        let (data_len, data_crc) = self.copy_data(&dest.join(DATA_FILE), settings, progress)?;
         self.log().flush_all()?;
         let manifest = Manifest {
             end: self.log().durable(),
@@ -74,27 +79,39 @@ impl Engine {
         };
         let log_dir = dest.join(LOG_DIR);
         vfs.ensure_dir(&log_dir).during("create", &log_dir)?;
-        self.log().copy_to(&log_dir, hold.1, manifest.end)?;
+        let mut copied = hold.1;
+        while copied < manifest.end {
+            settings.check_interrupt()?;
+            let next =
+                self.log().next_segment(copied).map_or(manifest.end, |it| it.min(manifest.end));
+            self.log().copy_to(&log_dir, std::mem::replace(&mut copied, next), next)?;
+        }
 
-        manifest.read_data(vfs, dest, |_, _| Ok(()))?;
+        manifest.read_data(vfs, dest, |_, _| settings.check_interrupt())?;
         let config = hamal_wal::Config {
             dirs: vec![log_dir],
             archive: None,
             read_only: true,
             ..self.log().config().clone()
         };
-        Log::open(config, manifest.end)?.verify(hold.1)?;
+        Log::open(config, manifest.end)?.verify_unless(hold.1, || settings.check_interrupt())?;
         manifest.write(vfs, dest)?;
         Ok(BackupReport { data_bytes: data_len, end_lsn: manifest.end })
     }
 
     /// Returns the copy's length and CRC. Pages that the file gains meanwhile are whole in the log.
-    fn copy_data(&self, path: &Path, progress: Progress<'_>) -> Result<(u64, u32)> {
+    fn copy_data(
+        &self,
+        path: &Path,
+        settings: &Settings,
+        progress: Progress<'_>,
+    ) -> Result<(u64, u32)> {
         let file = self.log().config().vfs.open(path, Open::Create).during("create", path)?;
         let len = offset(PageId(self.pool.file.len()?));
         let (mut crc, mut buffer) = (crc32fast::Hasher::new(), vec![0; PIECE]);
         let mut page = Page::blank();
         for start in (0..len).step_by(PIECE) {
+            settings.check_interrupt()?;
             let (first, piece) = (
                 (start / PAGE_SIZE as u64) as u32,
                 &mut buffer[..(len - start).min(PIECE as u64) as usize],

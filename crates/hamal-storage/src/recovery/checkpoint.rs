@@ -16,7 +16,7 @@ use crate::buffer::Urgency;
 use crate::encoding::Field;
 use crate::engine::Engine;
 use crate::record::Head;
-use crate::{PageId, Result};
+use crate::{ErrorKind, PageId, Result, Settings};
 
 pub struct Checkpointer {
     state: Mutex<Current>,
@@ -54,6 +54,10 @@ impl Checkpointer {
         self.state.lock()
     }
 
+    pub fn lock_within(&self, settings: &Settings) -> Result<MutexGuard<'_, Current>> {
+        settings.lock(&self.state)
+    }
+
     pub fn due(&self) -> Lsn {
         Lsn(self.due.load(Ordering::Relaxed))
     }
@@ -74,13 +78,15 @@ impl Engine {
     }
 
     /// A sharp checkpoint: first writes every page that is dirty now.
-    pub fn checkpoint_full(&self) -> Result<()> {
-        self.write_dirty_pages()?;
-        self.checkpoint()
+    pub fn checkpoint_full(&self, settings: &Settings) -> Result<()> {
+        self.write_dirty_pages(settings)?;
+        self.checkpoint_with(&mut *self.checkpointer.lock_within(settings)?)
     }
 
-    pub fn write_dirty_pages(&self) -> Result<()> {
-        while self.redo_step()? {}
+    pub fn write_dirty_pages(&self, settings: &Settings) -> Result<()> {
+        while self.redo_step()? {
+            settings.check_interrupt()?;
+        }
         let now = self.log().end();
         loop {
             // A page that was latched at its turn is passed over, so go round until none is left.
@@ -92,7 +98,17 @@ impl Engine {
             if pages.is_empty() {
                 return Ok(());
             }
-            self.pool.clean(&mut pages, Urgency::Thorough)?;
+            pages.sort_unstable();
+            // A page that cannot be read must not keep the others from being written.
+            let mut outcome = Ok(());
+            for batch in pages.chunks_mut(self.pool.batch_size()) {
+                settings.check_interrupt()?;
+                match self.pool.clean(batch, Urgency::Thorough) {
+                    Err(error) if error.kind() == ErrorKind::Corrupt => outcome = Err(error),
+                    written => drop(written?),
+                }
+            }
+            outcome?;
         }
     }
 

@@ -104,7 +104,7 @@ impl Engine {
             orphans.rotate_left(turn);
             orphans.first().cloned()
         };
-        next.map_or(Ok(false), |orphan| self.roll_back_some(&orphan).map(|()| true))
+        next.map_or(Ok(false), |orphan| self.roll_back_some(&orphan))
     }
 
     /// Lets a waiter roll back an orphan that is in its way, so that such a one goes first. Returns
@@ -115,12 +115,16 @@ impl Engine {
         let found = orphans
             .iter()
             .find(|orphan| blockers.iter().any(|blocker| Arc::ptr_eq(blocker, &orphan.locker)));
-        found.map_or(Ok(false), |orphan| self.roll_back_some(orphan).map(|()| true))
+        found.map_or(Ok(false), |orphan| self.roll_back_some(orphan))
     }
 
-    fn roll_back_some(&self, orphan: &Arc<Orphan>) -> Result<()> {
+    /// Returns false if it may not go on now.
+    fn roll_back_some(&self, orphan: &Arc<Orphan>) -> Result<bool> {
+        if self.is_being_checked() {
+            return Ok(false);
+        }
         let mut work = orphan.work.lock();
-        let Some(progress) = work.progress.clone() else { return Ok(()) };
+        let Some(progress) = work.progress.clone() else { return Ok(true) };
         let mut actor = Actor { engine: self, work: &mut work };
         let undone = actor.undo(Lsn::NONE, UPDATES_PER_STEP)?;
         if orphan.is_loser {
@@ -133,7 +137,7 @@ impl Engine {
             self.restart.orphans.lock().retain(|other| !Arc::ptr_eq(other, orphan));
             tracing::info!(txn = %progress.id, "a transaction has been rolled back in the background");
         }
-        Ok(())
+        Ok(true)
     }
 
     pub fn finish_recovery(&self) -> Result<()> {

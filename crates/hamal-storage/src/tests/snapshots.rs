@@ -64,3 +64,69 @@ fn a_shared_scan_under_a_lock_holds_no_log_and_hides_its_own_later_changes() {
     let expected: [(_, &[u8]); 3] = [(kept, b"a"), (changed, b"b"), (deleted, b"c")];
     assert_eq!(rows.iter().collect::<Vec<_>>(), expected);
 }
+
+/// A table of one row, a reader whose snapshot sees it, and a commit that has dropped it since.
+fn dropped_under_a_reader(storage: &Storage) -> (Index, Transaction) {
+    let index = new_table(storage, 1);
+    let mut txn = begin(storage, Isolation::Serializable);
+    let id = txn.insert(index.heap, b"row").unwrap();
+    txn.insert_key(index, b"row", id, true).and_then(|_| txn.commit()).unwrap();
+    let mut reader = begin(storage, Isolation::Snapshot);
+    reader.sees(TxnId(1)).unwrap();
+    txn.begin(Isolation::Serializable);
+    txn.drop_index(index).and_then(|()| txn.drop_heap(index.heap)).unwrap();
+    txn.commit().unwrap();
+    (index, reader)
+}
+
+#[test]
+fn an_expired_snapshot_fetches_no_page() {
+    let storage = open(tiny());
+    let (engine, (index, mut reader)) = (storage.engine(), dropped_under_a_reader(&storage));
+    let heap_scan = || {
+        let mut scan = HeapScan::default();
+        scan.open(index.heap, Read::Plain);
+        scan
+    };
+    let shared = heap_scan().share_rest(&mut reader).unwrap().unwrap();
+    engine.raise_snapshot_floor(engine.log().end());
+    settle(&storage);
+    assert_eq!(engine.reaper.reaped(), 2);
+
+    let fetches = || {
+        (engine.pool.hits(), engine.pool.counts.reads.load(std::sync::atomic::Ordering::Relaxed))
+    };
+    let (before, rows, all) = (fetches(), &mut RowBatch::default(), Bound::Unbounded);
+    for outcome in [
+        heap_scan().next(&mut reader, rows).map(drop),
+        heap_scan().share_rest(&mut reader).map(drop),
+        shared.read(0, rows),
+        reader.heap_pages(index.heap).map(drop),
+        index_rows(&mut reader, index, (all, all), Direction::Forward).map(drop),
+        index_rows(&mut reader, index, (all, all), Direction::Backward).map(drop),
+    ] {
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::SnapshotTooOld);
+    }
+    assert_eq!((fetches(), rows.len()), (before, 0));
+}
+
+#[test]
+fn a_snapshot_that_expires_during_a_read_keeps_its_pages_until_that_ends() {
+    for is_shared in [false, true] {
+        let storage = open(tiny());
+        let (engine, (_, mut reader)) = (storage.engine(), dropped_under_a_reader(&storage));
+        let expire = || {
+            engine.raise_snapshot_floor(engine.log().end());
+            settle(&storage);
+            Ok(engine.reaper.reaped())
+        };
+        let reaped = match is_shared {
+            false => reader.actor().read_snapshot(|_| expire()),
+            true => {
+                let pin = reader.actor().read_snapshot(|actor| Ok(actor.share_pin())).unwrap();
+                pin.read(engine, expire)
+            }
+        };
+        assert_eq!((reaped.unwrap(), expire().unwrap()), (0, 2));
+    }
+}

@@ -113,10 +113,14 @@ impl Actor<'_> {
             Ok(_) => self.finish_rollback(),
             Err(error) => {
                 tracing::warn!(%error, "leaving a rollback to the background");
-                let work = self.detach();
-                self.engine.adopt(work, false);
+                self.leave_to_background();
             }
         }
+    }
+
+    pub(super) fn leave_to_background(&mut self) {
+        let work = self.detach();
+        self.engine.adopt(work, false);
     }
 
     /// Ends a transaction that has nothing left to undo.
@@ -187,7 +191,7 @@ impl Actor<'_> {
         work.locker.set_txn(TxnId::NONE);
         work.tables.clear();
         work.hints.clear();
-        (work.progress, work.is_open) = (None, false);
+        (work.progress, work.is_open, work.forgoes_locks) = (None, false, false);
         (work.statement_lsn, work.depends_on) = (Lsn::MAX, Lsn::NONE);
         has_woken
     }

@@ -3,8 +3,7 @@
 //! The `try_` methods never wait, and are called under latches. When one fails, the caller lets go of
 //! its latches, waits out the [`Obstacle`], and starts again.
 
-use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use hamal_wal::Lsn;
 use hamal_wal::sabotage::{self, Sabotage};
@@ -19,8 +18,6 @@ use crate::{Error, ErrorKind, Heap, LockMode, Result, RowId, TableId, TxnId};
 const ESCALATE_AT: u32 = 10_000;
 /// With this many, it waits for the table.
 const INSIST_AT: u32 = 200_000;
-/// How often a waiter looks at its cancel flag.
-const POLL: Duration = Duration::from_millis(20);
 const POLLS_PER_DEADLOCK_CHECK: u32 = 10;
 
 pub(super) struct TableLock {
@@ -66,7 +63,7 @@ impl Actor<'_> {
 
     #[inline]
     pub fn lock_table(&mut self, table: TableId, mode: LockMode, wait: Wait) -> Result<()> {
-        if self.table_covers(table, mode) {
+        if self.table_covers(table, mode) || self.work.forgoes_locks && mode == LockMode::Access {
             return Ok(());
         }
         let mode = self.table_mode(table).map_or(mode, |held| held.join(mode));
@@ -284,41 +281,22 @@ impl Actor<'_> {
 
     fn wait_until_granted(&self) -> Result<()> {
         let (locker, settings) = (&self.work.locker, &self.work.settings);
-        let timeout = settings.lock_timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let waiting = settings.start_waiting();
         if self.engine.options.background && locker.linger() {
             return Ok(());
         }
         let mut polls = 0;
         loop {
             let has_helped = self.engine.help_blocker(locker)?;
-            let limit = timeout.into_iter().chain(settings.deadline).min();
-            let left = limit
-                .map_or(POLL, |limit| limit.saturating_duration_since(Instant::now()).min(POLL));
-            if locker.wait(if has_helped { Duration::ZERO } else { left }) {
+            self.engine.refuse_endless_wait(locker)?;
+            if locker.wait(if has_helped { Duration::ZERO } else { waiting.pause() }) {
                 return Ok(());
             }
             // Under a simulator, how far a rollback gets must not depend on the clock.
             if has_helped && !self.engine.options.background {
                 continue;
             }
-            let has_passed =
-                |limit: Option<Instant>| limit.is_some_and(|limit| limit <= Instant::now());
-            if settings.cancel.load(Ordering::Relaxed) {
-                return Err(Error::new(
-                    ErrorKind::Cancelled,
-                    "canceling statement due to user request",
-                ));
-            } else if has_passed(settings.deadline) {
-                return Err(Error::new(
-                    ErrorKind::StatementTimeout,
-                    "canceling statement due to statement timeout",
-                ));
-            } else if has_passed(timeout) {
-                return Err(Error::new(
-                    ErrorKind::LockTimeout,
-                    "canceling statement due to lock timeout",
-                ));
-            }
+            waiting.check()?;
             polls += 1;
             if polls % POLLS_PER_DEADLOCK_CHECK == 0 {
                 self.engine.locks.recheck_wait(locker).map_err(|_| deadlock())?;

@@ -4,6 +4,7 @@ mod commit;
 mod locking;
 mod prepared;
 mod snapshot;
+mod waiting;
 mod work;
 
 use std::sync::Arc;
@@ -13,7 +14,8 @@ use std::time::{Duration, Instant};
 use hamal_wal::Lsn;
 pub use locking::Obstacle;
 pub use prepared::Prepared;
-pub use snapshot::{Access, Pin, Snapshot, Suspended, View};
+pub use snapshot::{Access, Pin, SharedPin, Snapshot, Suspended, View};
+pub use waiting::Waiting;
 pub use work::{Actor, Work};
 
 use crate::{
@@ -196,6 +198,21 @@ impl Transaction {
         Ok(self.id() == Some(txn) || self.work.snapshot.sees(txn))
     }
 
+    /// Lets a [`Isolation::Snapshot`] transaction read without locking tables, so that it neither
+    /// waits for DDL nor holds any up. The caller must know the heaps and trees that its snapshot
+    /// sees, which that snapshot keeps from being freed.
+    pub fn forgo_locks(&mut self) {
+        assert!(self.work.has_snapshot && self.work.isolation == Isolation::Snapshot);
+        self.work.forgoes_locks = true;
+    }
+
+    /// Makes the snapshot show a prepared transaction as if that had committed.
+    pub fn preview(&mut self, prepared: TxnId) -> Result<()> {
+        self.actor().ensure_snapshot()?;
+        Arc::make_mut(&mut self.work.snapshot).reveal(prepared);
+        Ok(())
+    }
+
     /// Commits. It returns once all that the transaction wrote or read is durable. If it fails for
     /// want of space the transaction is rolled back; after an I/O error its fate is known on reopening.
     #[inline]
@@ -267,7 +284,11 @@ impl Transaction {
 
     /// The data pages of a heap.
     pub fn heap_pages(&mut self, heap: Heap) -> Result<u64> {
-        self.storage.engine().heap_pages(heap)
+        // A snapshot may be all that keeps a heap that has been dropped from being freed.
+        match self.work.has_snapshot {
+            true => self.actor().read_snapshot(|actor| actor.engine.heap_pages(heap)),
+            false => self.storage.engine().heap_pages(heap),
+        }
     }
 
     pub(crate) fn share_scan(&mut self, scan: &mut HeapScan) -> Result<SharedScan> {

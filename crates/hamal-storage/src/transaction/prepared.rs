@@ -5,14 +5,15 @@
 //! those cases the table is listed as locked whole.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use hamal_wal::sync::Mutex;
 use hamal_wal::{Lsn, Purpose, Reader};
 
-use super::{Actor, Wait, Work};
+use super::{Actor, Work};
 use crate::encoding::{Decoded, Malformed, put, take};
 use crate::engine::Engine;
-use crate::lock::{Name, Request};
+use crate::lock::{Locker, Name, Request};
 use crate::record::{Head, Record, moment};
 use crate::recovery::transaction_table::State;
 use crate::{Error, ErrorKind, Heap, LockMode, PreparedInfo, Result, RowId};
@@ -54,8 +55,9 @@ impl Actor<'_> {
     }
 
     fn log_prepare(&mut self, name: &str, time: u64) -> Result<Lsn> {
-        self.engine.admit_write()?;
+        self.engine.log().ensure_running()?;
         let txn = self.ensure_registered()?.id;
+        self.engine.admit_write()?;
         let locks = self.list_locks()?;
         self.log_decision(
             Head::Prepare { txn, prev_lsn: self.work.last_lsn(), time, name, locks: &locks },
@@ -123,6 +125,23 @@ impl Engine {
         self.locks.release_table(&work.locker, Heap::REGISTRY.table);
     }
 
+    /// Fails if a prepared transaction is in the way of a waiter, and nobody is left to decide it.
+    pub(super) fn refuse_endless_wait(&self, waiter: &Arc<Locker>) -> Result<()> {
+        if self.users.get().is_none_or(|users| users.strong_count() > 1) {
+            return Ok(());
+        }
+        let (blockers, prepared) = (self.locks.blockers(waiter), self.prepared.list());
+        let is_blocker = |info: &&PreparedInfo| blockers.iter().any(|it| it.txn() == info.txn);
+        let Some(PreparedInfo { name, .. }) = prepared.iter().find(is_blocker) else {
+            return Ok(());
+        };
+        let message = format!(
+            "could not obtain a lock that prepared transaction \"{name}\" holds, and no other \
+             connection can end it: run COMMIT PREPARED or ROLLBACK PREPARED first"
+        );
+        Err(Error::new(ErrorKind::LockNotAvailable, message))
+    }
+
     /// Gives a transaction that a restart found prepared its name and its locks again.
     pub fn resume_prepared(&self, work: Work, lsn: Lsn) -> Result<()> {
         let mut reader = Reader::scattered();
@@ -143,8 +162,12 @@ impl Engine {
 
     /// Commits or rolls back a prepared transaction, durably. After an error it is prepared still,
     /// or else will be found decided or prepared when the database is reopened.
+    ///
+    /// It waits for no lock, and is not paced as other writes are: the transaction may be the very one
+    /// that the others wait for, or that holds the log or the cache.
     pub fn finish_prepared(&self, name: &str, commit: bool) -> Result<()> {
-        self.admit_write()?;
+        self.log().ensure_running()?;
+        self.start_threads();
         let missing = || {
             Error::new(
                 ErrorKind::NotFound,
@@ -174,14 +197,19 @@ impl Actor<'_> {
     /// Logs the decision first, as a CLR that changes nothing: the undo itself may fail, and be left to
     /// the background. Returns that record's LSN.
     fn roll_back_prepared(&mut self) -> Result<Lsn> {
-        let table = Heap::REGISTRY.table;
+        let (locks, table) = (&self.engine.locks, Heap::REGISTRY.table);
         let request = Request { name: Name::Table(table), mode: LockMode::IntentExclusive, table };
-        self.acquire(request, Wait::Block)?;
+        // This goes ahead of a check that is waiting, and keeps any other from starting.
+        locks.impose(&self.work.locker, request);
         let (txn, prev_lsn) = (self.work.txn(), self.work.last_lsn());
         let decision = Head::Clr { txn, prev_lsn, undo_next_lsn: prev_lsn };
         let logged = self.log_decision(decision, |_| State::Running);
         let lsn = logged.inspect_err(|_| self.engine.set_aside(self.work))?;
-        self.rollback();
+        if self.engine.is_being_checked() {
+            self.leave_to_background()
+        } else {
+            self.rollback()
+        }
         Ok(lsn)
     }
 }

@@ -1,6 +1,29 @@
 //! Snapshots: which transactions a reader sees, and keeping what it needs from being thrown away.
+//!
+//! A snapshot is the set of transactions that had been published at one moment. To read through it
+//! takes things that nobody else needs any more: the log records that hold older versions of rows,
+//! the ghosts of deleted rows and index entries, and the pages of heaps and trees that have been
+//! dropped. Its *pin* tells the purge, the reaper and the log's retention to leave those alone.
+//!
+//! # Expiry
+//!
+//! To keep the log in its bound, writers raise the *floor*, and a pin whose horizon is below the floor
+//! no longer counts. The pages that it kept may then be freed and used again, so its reader must not
+//! follow one more link: it could find anything there, and even deadlock on a latch. A reader and the
+//! background therefore meet as in Dekker's algorithm:
+//!
+//! ```text
+//! reader                                background
+//! 1. marks its pin as being read        1. reads the floor
+//! 2. reads the floor, and fails with    2. honours each pin that is not below it,
+//!    72000 if its pin is below             or that is marked
+//! 3. reads one batch, and unmarks
+//! ```
+//!
+//! Either the background sees the mark, or the reader sees a floor at least as high as the one that the
+//! background went by. So a batch is read whole or not begun, and damage that it meets is real.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use hamal_wal::sabotage::{self, Sabotage};
@@ -40,6 +63,12 @@ impl Snapshot {
         txn < self.oldest_hidden || txn < self.next_id && self.hidden.binary_search(&txn).is_err()
     }
 
+    /// Makes it see one more transaction, and keeps it from being taken for a current snapshot again.
+    pub(super) fn reveal(&mut self, txn: TxnId) {
+        self.hidden.retain(|&hidden| hidden != txn);
+        self.version = 0;
+    }
+
     fn pinned(&self) -> Pinned {
         Pinned { published_lsn: self.published_lsn, horizon: self.horizon }
     }
@@ -68,11 +97,13 @@ impl Pinned {
 pub struct Pin {
     published_lsn: AtomicU64,
     horizon: AtomicU64,
+    /// The threads that are in the middle of a read.
+    readers: AtomicU32,
 }
 
 impl Default for Pin {
     fn default() -> Pin {
-        Pin { published_lsn: AtomicU64::new(u64::MAX), horizon: AtomicU64::new(u64::MAX) }
+        Pin { published_lsn: u64::MAX.into(), horizon: u64::MAX.into(), readers: 0.into() }
     }
 }
 
@@ -89,6 +120,20 @@ impl Pin {
         // Letting go may be seen late. Taking hold must be seen before the version is read again.
         let order = if pinned == Pinned::NOTHING { Ordering::Release } else { Ordering::SeqCst };
         self.horizon.store(pinned.horizon.0, order);
+    }
+}
+
+/// A second pin for a handle's snapshot, under which other threads read while the handle goes its way.
+pub struct SharedPin(Arc<Locker>);
+
+impl SharedPin {
+    /// As [`Actor::read_snapshot`].
+    pub fn read<T>(&self, engine: &Engine, read: impl FnOnce() -> Result<T>) -> Result<T> {
+        let pin = &self.0.pin;
+        pin.readers.fetch_add(1, Ordering::SeqCst);
+        let outcome = engine.ensure_not_too_old(pin.get().horizon).and_then(|()| read());
+        pin.readers.fetch_sub(1, Ordering::Release);
+        outcome
     }
 }
 
@@ -229,17 +274,42 @@ impl Actor<'_> {
 
     /// The snapshot is too old once the floor is above this.
     #[inline]
-    pub fn snapshot_horizon(&self) -> Lsn {
+    fn snapshot_horizon(&self) -> Lsn {
         if self.work.is_snapshot_spoilt { Lsn::NONE } else { self.work.locker.pin.get().horizon }
     }
 
-    /// The outcome of a read, unless what it relied on may have been thrown away under it.
+    /// Fails if the snapshot has expired.
     #[inline]
-    pub fn unless_too_old<T>(&self, access: Access, read: Result<T>) -> Result<T> {
-        if access == Access::Snapshot {
-            self.engine.ensure_not_too_old(self.snapshot_horizon())?;
-        }
-        read
+    pub fn check_snapshot(&self) -> Result<()> {
+        self.engine.ensure_not_too_old(self.snapshot_horizon())
+    }
+
+    /// Runs `read` unless the snapshot has expired, and keeps all that it needs until that returns.
+    /// So `read` must be short, and wait for no lock.
+    #[inline]
+    pub fn read_snapshot<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.work.locker.pin.readers.store(1, Ordering::SeqCst);
+        let outcome = self.check_snapshot().and_then(|()| read(self));
+        self.work.locker.pin.readers.store(0, Ordering::Release);
+        outcome
+    }
+
+    /// Runs `read` under the protection that its kind of access needs.
+    #[inline]
+    pub fn read_by<T>(
+        &mut self,
+        access: Access,
+        read: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        if access == Access::Snapshot { self.read_snapshot(read) } else { read(self) }
+    }
+
+    /// Pins again all that the handle has pinned. The caller must be in [`Self::read_snapshot`].
+    pub fn share_pin(&self) -> SharedPin {
+        debug_assert!(self.work.locker.pin.readers.load(Ordering::Relaxed) > 0);
+        let locker = self.engine.locks.new_locker();
+        locker.pin.set(self.work.locker.pin.get());
+        SharedPin(locker)
     }
 
     #[inline]
@@ -282,7 +352,7 @@ impl Engine {
     }
 
     #[inline]
-    pub fn ensure_not_too_old(&self, horizon: Lsn) -> Result<()> {
+    fn ensure_not_too_old(&self, horizon: Lsn) -> Result<()> {
         if horizon < self.snapshot_floor() {
             return Err(Error::new(
                 ErrorKind::SnapshotTooOld,
@@ -295,7 +365,10 @@ impl Engine {
     /// What all the snapshots that are in use need.
     pub fn oldest_snapshot(&self) -> Pinned {
         let floor = self.snapshot_floor();
-        let pins = self.locks.lockers().into_iter().map(|locker| locker.pin.get());
-        pins.filter(|pinned| pinned.horizon >= floor).fold(Pinned::NOTHING, Pinned::and)
+        let honoured = self.locks.lockers().into_iter().filter_map(|locker| {
+            let is_being_read = locker.pin.readers.load(Ordering::SeqCst) > 0;
+            Some(locker.pin.get()).filter(|pinned| pinned.horizon >= floor || is_being_read)
+        });
+        honoured.fold(Pinned::NOTHING, Pinned::and)
     }
 }

@@ -25,6 +25,8 @@ pub struct Work {
     pub is_open: bool,
     pub isolation: Isolation,
     pub settings: Settings,
+    /// See [`Transaction::forgo_locks`](super::Transaction::forgo_locks).
+    pub(super) forgoes_locks: bool,
     pub(super) tables: SmallVec<[TableLock; 4]>,
     /// Kept between transactions, and used again for as long as nothing commits.
     pub snapshot: Arc<Snapshot>,
@@ -102,6 +104,7 @@ impl Work {
             is_open: false,
             isolation: Isolation::default(),
             settings: Settings::default(),
+            forgoes_locks: false,
             tables: SmallVec::new(),
             snapshot: Arc::default(),
             has_snapshot: false,
@@ -163,14 +166,15 @@ impl Actor<'_> {
         if self.work.isolation == Isolation::Snapshot {
             return Err(Error::new(ErrorKind::ReadOnly, "cannot write in a read-only transaction"));
         }
-        self.engine.admit_write()?;
         if !self.work.tables.iter().any(|lock| lock.table == table && lock.is_written) {
             self.first_write_to(table)?;
         }
-        Ok(())
+        // Only now: it may take a turn at the purge, and wait for a check where no timeout applies.
+        self.engine.admit_write()
     }
 
     fn first_write_to(&mut self, table: TableId) -> Result<()> {
+        self.engine.log().ensure_running()?;
         self.lock_table(table, LockMode::IntentExclusive, Wait::Block)?;
         self.ensure_registered()?.tables.lock().push(table);
         self.work

@@ -9,6 +9,8 @@ mod dump;
 mod fixtures;
 mod functions;
 mod limits;
+mod maintenance;
+mod old_snapshots;
 mod options;
 mod parameters;
 mod plans;
