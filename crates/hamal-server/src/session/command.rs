@@ -63,6 +63,24 @@ pub fn needs_preparing(sql: &str) -> bool {
     words.is_at(&VERBS) || words.is_at(&["copy"])
 }
 
+/// A statement that makes the open transaction's work last.
+pub enum Ending {
+    Commit,
+    Prepare,
+}
+
+impl Ending {
+    /// Which of them a statement is, if any.
+    pub fn of(sql: &str) -> Option<Self> {
+        let mut words = Words::new(sql);
+        if words.accept("commit") || words.accept("end") {
+            return (!words.is_at(&["prepared"])).then_some(Self::Commit);
+        }
+        (words.accept("prepare") && words.accept("transaction") && !words.is_at(&["as", "("]))
+            .then_some(Self::Prepare)
+    }
+}
+
 impl Command {
     /// Reads a statement, unless it is one for the library.
     pub fn read(text: &str) -> Result<Option<Self>> {

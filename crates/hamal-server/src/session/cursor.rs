@@ -25,11 +25,15 @@ pub struct Cursor<'c> {
     position: u64,
 }
 
+/// Rows are computed as they are fetched, so that one which is never fetched raises no error.
 enum Source<'c> {
-    /// Computed as they are fetched, so they last no longer than their transaction.
+    /// They last no longer than their transaction.
     Streaming(Rows<'c>),
+    /// They are kept.
     Spooled {
         rows: Spool,
+        /// Those that are still to be computed.
+        rest: Option<Rows<'c>>,
         tag: Tag,
         scrolls: bool,
     },
@@ -40,9 +44,21 @@ impl<'c> Cursor<'c> {
         Self { source: Source::Streaming(rows), position: 0 }
     }
 
-    /// A cursor that can go back if it `scrolls`.
-    pub fn spooled(rows: Spool, tag: Tag, scrolls: bool) -> Self {
-        Self { source: Source::Spooled { rows, tag, scrolls }, position: 0 }
+    /// A cursor that keeps its rows, and can go back if it `scrolls`.
+    pub fn spooling(rows: Rows<'c>, scrolls: bool) -> Self {
+        let (tag, rest) = (rows.command_tag().into(), Some(rows));
+        Self { source: Source::Spooled { rows: Spool::default(), rest, tag, scrolls }, position: 0 }
+    }
+
+    /// A cursor that goes forward over rows which are all at hand.
+    pub fn spooled(rows: Spool, tag: Tag) -> Self {
+        Self { source: Source::Spooled { rows, rest: None, tag, scrolls: false }, position: 0 }
+    }
+
+    /// Computes all the rows of a cursor that keeps them, which then needs its transaction no more.
+    pub fn fill(&mut self) -> hamal::Result<()> {
+        self.resume();
+        self.spool_to(u64::MAX).map(drop)
     }
 
     /// The tag for a run that has sent the last `rows`.
@@ -60,25 +76,21 @@ impl<'c> Cursor<'c> {
         direction: Direction,
         mut take: impl FnMut(Record) -> Result<()>,
     ) -> Result<u64> {
-        let length = match &mut self.source {
-            Source::Spooled { rows, scrolls: true, .. } => Some(rows.len()),
-            Source::Spooled { .. } => None,
-            Source::Streaming(rows) => {
-                hamal::remote::resume(rows);
-                None
-            }
-        };
+        self.resume();
+        let scrolls = matches!(self.source, Source::Spooled { scrolls: true, .. });
         let current = self.position;
         // The first row to fetch, how many there are to be, and the step from one to the next.
-        let (first, count, step) = match (direction, length) {
-            (Direction::Forward(count), _) => (current.saturating_add(1), count, 1),
-            (Direction::Backward(count), _) => (current.saturating_sub(1), count, -1),
-            (Direction::Relative(by), _) => (current.saturating_add_signed(by), 1, 0),
-            (Direction::Absolute(row @ 0..), _) => (row as u64, 1, 0),
-            (Direction::Absolute(row), Some(last)) => ((last + 1).saturating_add_signed(row), 1, 0),
-            (Direction::Absolute(_), None) => return Err(only_forward().into()),
+        let (first, count, step) = match direction {
+            Direction::Forward(count) => (current.saturating_add(1), count, 1),
+            Direction::Backward(count) => (current.saturating_sub(1), count, -1),
+            Direction::Relative(by) => (current.saturating_add_signed(by), 1, 0),
+            Direction::Absolute(row @ 0..) => (row as u64, 1, 0),
+            Direction::Absolute(row) if scrolls => {
+                ((self.spool_to(u64::MAX)? + 1).saturating_add_signed(row), 1, 0)
+            }
+            Direction::Absolute(_) => return Err(only_forward().into()),
         };
-        if length.is_none() && first <= current {
+        if !scrolls && first <= current {
             return Err(only_forward().into());
         }
         let (mut row, mut fetched) = (first, 0);
@@ -90,8 +102,28 @@ impl<'c> Cursor<'c> {
         Ok(fetched)
     }
 
+    fn resume(&mut self) {
+        if let Source::Streaming(rows) | Source::Spooled { rest: Some(rows), .. } = &mut self.source
+        {
+            hamal::remote::resume(rows);
+        }
+    }
+
+    /// Computes rows until `count` are kept or there are no more, and returns how many are kept.
+    fn spool_to(&mut self, count: u64) -> hamal::Result<u64> {
+        let Source::Spooled { rows, rest, .. } = &mut self.source else { return Ok(0) };
+        while let Some(stream) = rest.as_mut().filter(|_| rows.len() < count) {
+            match stream.next()? {
+                Some(row) => rows.push(Record::Live(row))?,
+                None => *rest = None,
+            }
+        }
+        Ok(rows.len())
+    }
+
     /// Goes to a row, or as near as there is a place. A stream must not have reached it yet.
     fn move_to(&mut self, row: u64) -> hamal::Result<Option<Record<'_>>> {
+        self.spool_to(row)?;
         match &mut self.source {
             Source::Streaming(rows) => {
                 while self.position + 1 < row && rows.next()?.is_some() {

@@ -1,6 +1,6 @@
 //! The extended query protocol: Parse makes a statement, Bind a portal of it, and Execute runs that.
 
-use hamal::{SqlState, Value};
+use hamal::{SqlState, TransactionStatus, Value};
 use pgwire::messages::data::{NoData, ParameterDescription};
 use pgwire::messages::extendedquery::{
     Bind, BindComplete, Close, CloseComplete, Describe, Execute, Parse, ParseComplete,
@@ -49,8 +49,9 @@ impl<'a> Session<'a, '_> {
             Some(all) => Formats::new(message.result_column_format_codes, all.len(), "columns")?,
             None => Formats::default(),
         };
-        let progress = Progress::Bound(statement, values);
-        let portal = Portal { columns, formats, progress, life: Life::Transaction };
+        let (progress, since) =
+            (Progress::Bound(statement, values), self.remote().statement_number());
+        let portal = Portal { columns, formats, progress, life: Life::Transaction, since };
         self.add_portal(message.portal_name.unwrap_or_default(), portal)?;
         self.wire.send(&BindComplete::new())
     }
@@ -93,28 +94,30 @@ impl<'a> Session<'a, '_> {
 
     pub(super) fn execute(&mut self, message: Execute) -> Result<()> {
         let name = message.name.unwrap_or_default();
-        let mut portal = self.portals.remove(&name).ok_or_else(|| no_such("portal", &name))?;
         let limit = u64::try_from(message.max_rows).ok().filter(|&limit| limit > 0);
         // A client is owed no answer before its next message, so waiting for that delays nothing.
         let began = self.connection.is_autocommit()
             && self.wire.peek()? != SYNC
             && self.begin_implicit()?;
+        let mut portal = self.portals.remove(&name).ok_or_else(|| no_such("portal", &name))?;
+        let could_run = self.connection.transaction_status() != TransactionStatus::Failed;
         let outcome = match self.advance(&name, &mut portal, limit) {
             // VACUUM and the like run by themselves if nothing came before them.
             Err(Failure::Statement(error))
                 if began && error.state() == SqlState::ACTIVE_SQL_TRANSACTION =>
             {
-                self.roll_back_implicit()?;
+                self.remote().rollback();
                 self.advance(&name, &mut portal, limit)
             }
             outcome => outcome,
         };
-        let completed = outcome?;
-        self.portals.entry(name).or_insert(portal);
-        match completed {
-            Some(tag) => self.follow(tag).and_then(|()| self.send_complete(tag)),
-            None => self.wire.send(&PortalSuspended::new()),
+        if outcome.is_err() && could_run {
+            portal.progress = Progress::Failed;
         }
+        self.portals.entry(name).or_insert(portal);
+        let Some(tag) = outcome? else { return self.wire.send(&PortalSuspended::new()) };
+        self.follow(tag);
+        self.send_complete(tag)
     }
 
     /// Runs a portal until it has sent `limit` rows, or else to its end, which gives a tag.
@@ -128,6 +131,7 @@ impl<'a> Session<'a, '_> {
             (Progress::Bound(statement, values), columns)
                 if limit.is_none() || columns.is_none() =>
             {
+                self.before(&statement.text)?;
                 let tag = self.run_to_end(statement, values, &portal.formats)?;
                 portal.progress = Progress::Done(tag);
                 Ok(Some(tag))

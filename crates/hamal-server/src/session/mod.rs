@@ -59,8 +59,6 @@ pub struct Session<'a, 's> {
     /// By name. That of the unnamed statement, and of the unnamed portal, is empty.
     statements: HashMap<String, Rc<Prepared<'a>>>,
     portals: HashMap<String, Portal<'a>>,
-    /// Whether the open transaction is one that the server began: see [`transaction`].
-    implicit: bool,
     /// The values of [`REPORTED`] that the client has, and the version of the settings then.
     reported: ([Option<String>; REPORTED.len()], Option<u64>),
 }
@@ -68,7 +66,7 @@ pub struct Session<'a, 's> {
 impl<'a, 's> Session<'a, 's> {
     pub fn new(wire: &'a mut Wire<'s>, connection: &'a Connection, roster: &'a Roster) -> Self {
         let (statements, portals, reported) = Default::default();
-        Self { wire, connection, roster, statements, portals, implicit: false, reported }
+        Self { wire, connection, roster, statements, portals, reported }
     }
 
     /// Answers messages until the client leaves.
@@ -125,7 +123,7 @@ impl<'a, 's> Session<'a, 's> {
     }
 
     fn send_error(&mut self, error: &Error) -> Result<()> {
-        self.fail_transaction()?;
+        self.fail_transaction();
         self.send_notices()?;
         self.wire.send(&error_response("ERROR", error))
     }

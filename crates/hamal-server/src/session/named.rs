@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use hamal::{Error, SqlState, Type, Value};
+use hamal::remote::changes_rows;
+use hamal::{Error, SqlState, Statement, Type, Value};
 
 use super::Session;
 use super::command::{Command, Declare};
@@ -80,7 +81,7 @@ impl<'a> Session<'a, '_> {
             Command::Fetch { name, direction } => {
                 let mut spool = Spool::default();
                 let rows = self.fetch(name, *direction, |record, _| Ok(spool.push(record)?))?;
-                Ok(Cursor::spooled(spool, Tag::counted("FETCH", rows), false))
+                Ok(Cursor::spooled(spool, Tag::counted("FETCH", rows)))
             }
             _ => Err(SqlState::INVALID_CURSOR_STATE.error("the portal returns no rows").into()),
         }
@@ -97,30 +98,29 @@ impl<'a> Session<'a, '_> {
             let message = "DECLARE CURSOR can only be used in transaction blocks";
             return Err(SqlState::NO_ACTIVE_SQL_TRANSACTION.error(message).into());
         }
-        let mut rows = cursor.query.with(&statement.text, |sql| {
+        let since = self.remote().statement_number();
+        let rows = cursor.query.with(&statement.text, |sql| {
             let query = self.prepare_sql(sql, &statement.oids)?;
-            if !query.returns_rows() {
-                return Err(SqlState::INVALID_CURSOR_DEFINITION.error("a cursor needs a query"));
-            }
+            check_cursor_query(&query)?;
+            self.check_portal_name(&cursor.name)?;
             into_rows(query, values)
         })?;
         let columns = Some(rows.columns().into());
-        let rows = if cursor.scroll || cursor.hold {
-            let mut spool = Spool::default();
-            while let Some(row) = rows.next()? {
-                spool.push(Record::Live(row))?;
-            }
-            Cursor::spooled(spool, rows.command_tag().into(), cursor.scroll)
-        } else {
-            Cursor::streaming(rows)
+        let mut rows = match cursor.scroll || cursor.hold {
+            true => Cursor::spooling(rows, cursor.scroll),
+            false => Cursor::streaming(rows),
         };
+        if self.connection.is_autocommit() {
+            rows.fill()?;
+        }
         let life = match (cursor.hold, self.connection.is_autocommit()) {
             (false, _) => Life::Transaction,
             (true, false) => Life::IfCommitted,
             (true, true) => Life::Session,
         };
         let (formats, progress) = (Formats::all(cursor.binary), Progress::Open(Box::new(rows)));
-        Ok(self.add_portal(cursor.name.clone(), Portal { columns, formats, progress, life })?)
+        Ok(self
+            .add_portal(cursor.name.clone(), Portal { columns, formats, progress, life, since })?)
     }
 
     fn fetch(
@@ -140,6 +140,9 @@ impl<'a> Session<'a, '_> {
                 .cursor(&name, &mut portal.progress)
                 .and_then(|cursor| cursor.fetch(direction, |record| take(record, self.wire))),
         };
+        if fetched.is_err() {
+            portal.progress = Progress::Failed;
+        }
         self.portals.insert(name, portal);
         fetched
     }
@@ -178,5 +181,16 @@ impl<'a> Session<'a, '_> {
             self.connection.query_row(&format!("VALUES ({argument})"), (), |row| row.get(0))
         };
         Ok((statement, arguments.iter().map(evaluate).collect::<hamal::Result<_>>()?))
+    }
+}
+
+fn check_cursor_query(query: &Statement) -> hamal::Result<()> {
+    if !query.returns_rows() {
+        Err(SqlState::INVALID_CURSOR_DEFINITION.error("a cursor needs a query"))
+    } else if changes_rows(query) {
+        let message = "DECLARE CURSOR must not contain data-modifying statements in WITH";
+        Err(SqlState::FEATURE_NOT_SUPPORTED.error(message))
+    } else {
+        Ok(())
     }
 }

@@ -17,12 +17,17 @@ pub struct Portal<'c> {
     pub formats: Formats,
     pub progress: Progress<'c>,
     pub life: Life,
+    /// The number of the latest statement when it was made. A rollback to a savepoint from before
+    /// then closes it.
+    pub since: u64,
 }
 
 pub enum Progress<'c> {
     Bound(Rc<Prepared<'c>>, Vec<Value>),
     Open(Box<Cursor<'c>>),
     Done(Tag),
+    /// It met an error. A rollback to a savepoint saves the transaction, but not the portal.
+    Failed,
 }
 
 /// How long a portal lasts unless it is closed.
@@ -36,7 +41,8 @@ pub enum Life {
 
 impl Portal<'_> {
     pub fn outlives_transaction(&mut self, committed: bool) -> bool {
-        if committed && self.life == Life::IfCommitted {
+        if committed && self.life == Life::IfCommitted && !matches!(self.progress, Progress::Failed)
+        {
             self.life = Life::Session;
         }
         self.life == Life::Session
@@ -64,12 +70,17 @@ impl<'a> Session<'a, '_> {
     }
 
     pub(super) fn add_portal(&mut self, name: String, portal: Portal<'a>) -> hamal::Result<()> {
-        if !name.is_empty() && self.portals.contains_key(&name) {
+        self.check_portal_name(&name)?;
+        self.portals.insert(name, portal);
+        Ok(())
+    }
+
+    pub(super) fn check_portal_name(&self, name: &str) -> hamal::Result<()> {
+        if !name.is_empty() && self.portals.contains_key(name) {
             return Err(
                 SqlState::DUPLICATE_CURSOR.error(format!("cursor \"{name}\" already exists"))
             );
         }
-        self.portals.insert(name, portal);
         Ok(())
     }
 }

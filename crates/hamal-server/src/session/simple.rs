@@ -33,8 +33,9 @@ impl Session<'_, '_> {
         if !is_last {
             self.begin_implicit()?;
         }
+        self.before(sql)?;
         let tag = if needs_preparing(sql) { self.run_prepared(sql)? } else { self.run_once(sql)? };
-        self.follow(tag)?;
+        self.follow(tag);
         // Commit first, so that a failure to do so is reported in place of success.
         if is_last {
             self.end_exchange()?;

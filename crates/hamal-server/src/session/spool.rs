@@ -21,6 +21,8 @@ pub struct Spool {
     /// For each block in the file, how many rows and bytes there are up to its end.
     ends: Vec<(u64, u64)>,
     last: BytesMut,
+    /// Where in `last` the newest row begins.
+    newest: usize,
     rows: u64,
     writer: FieldWriter,
     reading: Option<Block>,
@@ -38,6 +40,9 @@ impl Spool {
     }
 
     pub fn push(&mut self, record: Record) -> Result<()> {
+        if self.last.len() >= BLOCK_BYTES {
+            self.spill().map_err(failed)?;
+        }
         let start = self.last.len();
         self.last.put_u32(0);
         match record {
@@ -52,14 +57,18 @@ impl Spool {
         let length = i32::try_from(self.last.len() - start - 4)
             .map_err(|_| SqlState::PROGRAM_LIMIT_EXCEEDED.error("row is too big for a cursor"))?;
         self.last[start..start + 4].copy_from_slice(&length.to_be_bytes());
-        self.rows += 1;
-        if self.last.len() >= BLOCK_BYTES { self.spill().map_err(failed) } else { Ok(()) }
+        (self.rows, self.newest) = (self.rows + 1, start);
+        Ok(())
     }
 
-    /// The row at `index`, counted from 0. No row may be pushed after this.
+    /// The row at `index`, counted from 0.
     pub fn get(&mut self, index: u64) -> Result<Option<Record<'_>>> {
         if index >= self.rows {
             return Ok(None);
+        }
+        // A cursor that goes forward reads each row as soon as it is pushed.
+        if index + 1 == self.rows {
+            return Ok(Some(Record::Spooled(&self.last[self.newest + 4..])));
         }
         let holds =
             |block: &Block| (block.first..block.first + block.rows.len() as u64).contains(&index);
@@ -76,6 +85,7 @@ impl Spool {
             Some(file) => file,
             empty => empty.insert(tempfile::tempfile()?),
         };
+        file.seek(SeekFrom::End(0))?;
         file.write_all(&self.last)?;
         self.ends.push((self.rows, file.stream_position()?));
         self.last.clear();

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use hamal::remote::promise_columns;
 use hamal::{Column, CopyDirection, Rows, SqlState, Statement, Type, Value};
 
 use super::Session;
@@ -27,7 +28,8 @@ pub enum Body<'c> {
 /// A statement that the library runs.
 pub struct Sql<'c> {
     statement: RefCell<Statement<'c>>,
-    /// Those that the client has been promised, if it returns rows.
+    /// Those that the client has been promised, if it returns rows. The statement is planned anew when
+    /// its tables change, but the client is not told again.
     columns: Option<Rc<[Column]>>,
 }
 
@@ -36,9 +38,11 @@ impl<'a> Session<'a, '_> {
     pub(super) fn prepare(&self, text: String, declared: &[u32]) -> hamal::Result<Prepared<'a>> {
         let (body, inferred) = match Command::read(&text)? {
             None => {
-                let statement = self.prepare_sql(&text, declared)?;
+                let mut statement = self.prepare_sql(&text, declared)?;
                 let inferred = statement.parameter_types().to_vec();
-                let columns = statement.returns_rows().then(|| statement.columns().into());
+                let columns: Option<Rc<[Column]>> =
+                    statement.returns_rows().then(|| statement.columns().into());
+                columns.iter().for_each(|columns| promise_columns(&mut statement, columns));
                 (Body::Sql(Sql { statement: RefCell::new(statement), columns }), inferred)
             }
             Some(Command::Declare(cursor)) => {
@@ -119,9 +123,7 @@ impl<'a> Session<'a, '_> {
             Some(CopyDirection::Out) => self.copy_out(statement.copy_out()?),
             None => {
                 let values = used(values, &statement);
-                let rows = statement.query(values)?;
-                sql.check_columns(&rows)?;
-                send_rows(rows, formats, self.wire)
+                send_rows(statement.query(values)?, formats, self.wire)
             }
         }
     }
@@ -135,23 +137,12 @@ impl<'a> Session<'a, '_> {
         match &statement.body {
             Body::Sql(sql) => {
                 // It is prepared again, since the statement may be run while these rows are unread.
-                let rows = into_rows(self.prepare_sql(&statement.text, &statement.oids)?, values)?;
-                sql.check_columns(&rows)?;
-                Ok(Cursor::streaming(rows))
+                let mut again = self.prepare_sql(&statement.text, &statement.oids)?;
+                sql.columns.iter().for_each(|columns| promise_columns(&mut again, columns));
+                Ok(Cursor::streaming(into_rows(again, values)?))
             }
             Body::Command(command) => self.open_command(command),
         }
-    }
-}
-
-impl Sql<'_> {
-    /// A statement is planned anew when its tables change, but the client is not told again.
-    fn check_columns(&self, rows: &Rows) -> hamal::Result<()> {
-        let promised = self.columns.as_deref().unwrap_or_default();
-        if promised.iter().map(Column::ty).eq(rows.columns().iter().map(Column::ty)) {
-            return Ok(());
-        }
-        Err(SqlState::FEATURE_NOT_SUPPORTED.error("cached plan must not change result type"))
     }
 }
 

@@ -5,11 +5,13 @@
 //! statement that is not the last of its exchange. A lone statement needs none, and so keeps what the
 //! library gives it: a query takes no locks, and a write that loses a deadlock is tried again.
 
-use hamal::{Severity, SqlState};
+use hamal::{Error, TransactionStatus};
 
 use super::Session;
+use super::command::Ending;
+use super::portal::{Life, Progress};
 use super::reply::Tag;
-use crate::failure::{Result, notice_response};
+use crate::failure::Result;
 
 impl Session<'_, '_> {
     /// Begins an implicit transaction unless one of either kind is open, and returns whether it did.
@@ -17,30 +19,36 @@ impl Session<'_, '_> {
         if !self.connection.is_autocommit() {
             return Ok(false);
         }
-        self.connection.execute("BEGIN", ())?;
-        self.implicit = true;
+        self.remote().begin_implicit()?;
         Ok(true)
     }
 
+    /// Readies the cursors that are to outlive the transaction, if the statement `sql` commits it.
+    pub(super) fn before(&mut self, sql: &str) -> Result<()> {
+        if !self.portals.values().any(|portal| portal.life == Life::IfCommitted)
+            || self.connection.transaction_status() != TransactionStatus::Open
+        {
+            return Ok(());
+        }
+        let readied = match Ending::of(sql) {
+            None => Ok(()),
+            Some(Ending::Commit) => self.fill_held_cursors(),
+            Some(Ending::Prepare) => {
+                Err(Error::unsupported("PREPARE of a transaction that has a cursor WITH HOLD"))
+            }
+        };
+        // Like any commit that fails, it ends the transaction.
+        Ok(readied.inspect_err(|_| self.remote().rollback())?)
+    }
+
     /// Takes note of what a statement has done to the transaction and the session.
-    pub(super) fn follow(&mut self, tag: Tag) -> Result<()> {
+    pub(super) fn follow(&mut self, tag: Tag) {
         match tag.command {
-            // It adopts the implicit transaction, and is not to be warned that one was open.
-            "BEGIN" | "START TRANSACTION" if self.implicit => {
-                self.implicit = false;
-                self.connection.take_notices();
+            // Only a rollback to a savepoint leaves one, and then that is the latest.
+            "ROLLBACK" if let Some(savepoint) = self.remote().latest_savepoint() => {
+                self.portals.retain(|_, portal| portal.since < savepoint);
             }
-            "SAVEPOINT" if self.implicit => {
-                let message = "SAVEPOINT can only be used in transaction blocks";
-                return Err(SqlState::NO_ACTIVE_SQL_TRANSACTION.error(message).into());
-            }
-            // A rollback to a savepoint has the same tag.
-            "ROLLBACK" if !self.connection.is_autocommit() => {}
             "COMMIT" | "ROLLBACK" | "PREPARE TRANSACTION" => {
-                if std::mem::take(&mut self.implicit) {
-                    let message = "there is no transaction in progress";
-                    self.wire.send(&notice_response(Severity::Warning, message, None))?;
-                }
                 self.end_portals(tag.command == "COMMIT");
             }
             "DISCARD ALL" => {
@@ -49,13 +57,13 @@ impl Session<'_, '_> {
             }
             _ => {}
         }
-        Ok(())
     }
 
     /// Commits the implicit transaction, if there is one.
     pub(super) fn end_exchange(&mut self) -> Result<()> {
-        if std::mem::take(&mut self.implicit) {
-            self.connection.execute("COMMIT", ())?;
+        if self.remote().is_implicit() {
+            self.fill_held_cursors()?;
+            self.remote().commit()?;
         }
         if self.connection.is_autocommit() {
             self.end_portals(true);
@@ -64,18 +72,22 @@ impl Session<'_, '_> {
     }
 
     /// Deals with an error, which need not have come from the library.
-    pub(super) fn fail_transaction(&mut self) -> Result<()> {
+    pub(super) fn fail_transaction(&mut self) {
         self.remote().fail_transaction();
-        self.roll_back_implicit()?;
+        if self.remote().is_implicit() {
+            self.remote().rollback();
+        }
         if self.connection.is_autocommit() {
             self.end_portals(false);
         }
-        Ok(())
     }
 
-    pub(super) fn roll_back_implicit(&mut self) -> Result<()> {
-        if std::mem::take(&mut self.implicit) && !self.connection.is_autocommit() {
-            self.connection.execute("ROLLBACK", ())?;
+    /// Computes the remaining rows of the transaction's cursors `WITH HOLD`.
+    fn fill_held_cursors(&mut self) -> hamal::Result<()> {
+        for portal in self.portals.values_mut().filter(|portal| portal.life == Life::IfCommitted) {
+            if let Progress::Open(cursor) = &mut portal.progress {
+                cursor.fill()?;
+            }
         }
         Ok(())
     }

@@ -45,7 +45,14 @@ impl SearchPath {
         self.listed().filter(|&schema| self.exists(image, schema))
     }
 
-    /// The object that takes up a name. Temporary objects hide the others.
+    /// The schemas in which a bare name is looked for, in order. The temporary one comes first, unless
+    /// the path gives it a place.
+    pub fn searched(&self) -> impl Iterator<Item = &str> {
+        let unlisted = (!self.lists(&self.temporary)).then_some(self.temporary.as_str());
+        unlisted.into_iter().chain(self.listed())
+    }
+
+    /// The object that takes up a name.
     pub fn find<'i>(
         &self,
         image: &'i Image,
@@ -55,7 +62,7 @@ impl SearchPath {
         let within = |schema| image.named(schema, name).filter(|_| self.can_see(schema));
         match schema {
             Some(schema) => within(self.real_name(schema)),
-            None => within(&self.temporary).or_else(|| self.listed().find_map(within)),
+            None => self.searched().find_map(within),
         }
     }
 

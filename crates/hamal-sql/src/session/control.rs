@@ -23,7 +23,8 @@ impl Session {
     pub(super) fn control(&mut self, statement: &Control) -> Result<Outcome> {
         let tag = match statement {
             Control::Begin { modes, tag } => {
-                match self.block {
+                match &mut self.block {
+                    Some(block) if block.implicit => block.implicit = false,
                     Some(_) => self.warn("there is already a transaction in progress"),
                     None => self.open_block(self.state.default_modes()),
                 }
@@ -97,7 +98,7 @@ impl Session {
 
     fn end_block(&mut self, commit: bool, chain: bool) -> Result<&'static str> {
         let verb = |commit| if commit { "COMMIT" } else { "ROLLBACK" };
-        if self.block.is_none() {
+        if self.block.as_ref().is_none_or(|block| block.implicit) {
             if chain {
                 return Err(outside_block(&format!("{} AND CHAIN", verb(commit))));
             }
@@ -153,7 +154,7 @@ impl Session {
         let (image, path) = (self.state.catalog.image(), &self.state.path);
         let schemas: Vec<_> = match schema {
             Some(schema) => vec![path.schema(image, schema)?],
-            None => std::iter::once(path.temporary_schema()).chain(path.existing(image)).collect(),
+            None => path.searched().collect(),
         };
         for schema in schemas {
             let tables: Vec<_> = image

@@ -65,6 +65,7 @@ impl Session {
     #[inline]
     pub fn release(&mut self, mut prepared: Box<Prepared>) {
         self.close(&mut prepared);
+        prepared.promised = None;
         parameters::shed(&mut prepared.parameters.values);
         self.cache.give_back(prepared);
     }

@@ -20,6 +20,8 @@ pub struct Prepared {
     pub(super) text: Box<str>,
     pub(super) body: Body,
     pub(super) columns: Option<Vec<Column>>,
+    /// The columns that a server's client has been told of, which DDL may since have changed.
+    pub(super) promised: Option<Box<[Column]>>,
     pub(super) parameters: Parameters,
     /// Where in the plan cache it belongs.
     pub(super) slot: Option<usize>,
@@ -92,6 +94,7 @@ impl Prepared {
         let mut prepared = Box::new(Self {
             text: text.into(),
             columns: None,
+            promised: None,
             parameters: Parameters::new(declared),
             body,
             slot: None,

@@ -4,13 +4,37 @@ use std::time::Duration;
 
 use super::prepared::Run;
 use super::settings::Settings;
-use super::{Prepared, Session};
+use super::{Column, Prepared, Session};
 use crate::error::Result;
+use crate::plan::{Node, Plan};
 
 impl Session {
     /// A number that no other session of this open database has.
     pub fn number(&self) -> u64 {
         self.state.number
+    }
+
+    /// Begins a block for statements that were sent together. Fails if one is open.
+    pub fn begin_implicit(&mut self) -> Result<()> {
+        self.begin()?;
+        self.block.iter_mut().for_each(|block| block.implicit = true);
+        Ok(())
+    }
+
+    /// Whether the open block is from [`begin_implicit`](Self::begin_implicit), and no `BEGIN` has
+    /// adopted it.
+    pub fn is_implicit(&self) -> bool {
+        self.block.as_ref().is_some_and(|block| block.implicit)
+    }
+
+    /// The number of the latest statement. They count up.
+    pub fn statement_number(&self) -> u64 {
+        self.state.statement.number
+    }
+
+    /// The number of the statement that made the open block's latest savepoint.
+    pub fn latest_savepoint(&self) -> Option<u64> {
+        self.block.as_ref()?.latest_savepoint()
     }
 
     /// Fails the open block, as an error in a statement does.
@@ -47,5 +71,18 @@ impl Session {
     /// The setting `idle_in_transaction_session_timeout`.
     pub fn idle_timeout(&self) -> Option<Duration> {
         self.state.settings.current.idle_timeout
+    }
+}
+
+impl Prepared {
+    /// Makes a run fail, before it has done anything, if its columns would not be these.
+    pub fn promise_columns(&mut self, columns: &[Column]) {
+        self.promised = Some(columns.into());
+    }
+
+    /// Whether running it changes rows.
+    pub fn changes_rows(&self) -> bool {
+        let is_write = |step: &Plan| matches!(step.node, Node::Write(_));
+        self.planned().is_some_and(|planned| planned.program().steps().any(is_write))
     }
 }

@@ -175,9 +175,16 @@ impl Prepared {
             && planned.lock_if_ready(store)?
         {
             planned.executor.start(&store.session.limits);
-            return Ok(());
+        } else {
+            self.make_ready_in_full(store)?;
         }
-        self.make_ready_in_full(store)
+        match &self.promised {
+            Some(promised) if self.columns() != Some(promised) => {
+                Err(SqlState::FEATURE_NOT_SUPPORTED
+                    .error("cached plan must not change result type"))
+            }
+            _ => Ok(()),
+        }
     }
 
     #[inline(never)]

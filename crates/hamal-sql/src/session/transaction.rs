@@ -18,9 +18,12 @@ use crate::parse::utility::{IsolationLevel, TransactionModes};
 /// How often a statement outside a block is tried before its deadlock is reported.
 const MAX_ATTEMPTS: u32 = 1000;
 
-/// An explicit transaction.
+/// A transaction of several statements.
 #[derive(Default)]
 pub(super) struct Block {
+    /// Whether a server began it, for statements that were sent together. It has no savepoints, and
+    /// `BEGIN` makes it explicit.
+    pub implicit: bool,
     failed: bool,
     /// Whether a COPY FROM is waiting for data. Meanwhile the block counts as failed.
     held: bool,
@@ -276,8 +279,7 @@ impl Session {
     }
 
     pub(super) fn savepoint(&mut self, name: &str) -> Result<()> {
-        let (block, state) =
-            (self.block.as_mut().ok_or_else(|| outside_block("SAVEPOINT"))?, &mut self.state);
+        let (block, state) = (explicit(&mut self.block, "SAVEPOINT")?, &mut self.state);
         block.savepoints.push(Savepoint {
             name: name.to_owned(),
             statement: state.statement.number,
@@ -291,7 +293,7 @@ impl Session {
     }
 
     pub(super) fn release_savepoint(&mut self, name: &str) -> Result<()> {
-        let block = self.block.as_mut().ok_or_else(|| outside_block("RELEASE SAVEPOINT"))?;
+        let block = explicit(&mut self.block, "RELEASE SAVEPOINT")?;
         let at = block.find(name)?;
         self.state.modes = block.savepoints[at].modes;
         block.savepoints.truncate(at);
@@ -299,10 +301,7 @@ impl Session {
     }
 
     pub(super) fn rollback_to_savepoint(&mut self, name: &str) -> Result<()> {
-        let (block, state) = (
-            self.block.as_mut().ok_or_else(|| outside_block("ROLLBACK TO SAVEPOINT"))?,
-            &mut self.state,
-        );
+        let (block, state) = (explicit(&mut self.block, "ROLLBACK TO SAVEPOINT")?, &mut self.state);
         let at = block.find(name)?;
         block.savepoints.truncate(at + 1);
         let savepoint = &block.savepoints[at];
@@ -349,12 +348,22 @@ impl Session {
 }
 
 impl Block {
+    /// The number of the statement that made the latest savepoint.
+    pub fn latest_savepoint(&self) -> Option<u64> {
+        self.savepoints.last().map(|savepoint| savepoint.statement)
+    }
+
     fn find(&self, name: &str) -> Result<usize> {
         self.savepoints.iter().rposition(|savepoint| savepoint.name == name).ok_or_else(|| {
             SqlState::INVALID_SAVEPOINT_SPECIFICATION
                 .error(format!("savepoint \"{name}\" does not exist"))
         })
     }
+}
+
+/// The block, for a statement that needs one which `BEGIN` has opened.
+fn explicit<'b>(block: &'b mut Option<Block>, statement: &str) -> Result<&'b mut Block> {
+    block.as_mut().filter(|block| !block.implicit).ok_or_else(|| outside_block(statement))
 }
 
 /// The error for a statement that needs a block.
