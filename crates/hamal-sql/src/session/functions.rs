@@ -8,7 +8,9 @@ use hashbrown::HashMap;
 use super::SessionState;
 use crate::access::Store;
 use crate::catalog::system::pg::Class;
-use crate::catalog::{Lookups, Object, ObjectId, Position, Sequence, no_such_relation};
+use crate::catalog::{
+    Lookups, Object, ObjectId, Position, Sequence, is_temporary, no_such_relation,
+};
 use crate::error::{Result, SqlState};
 use crate::functions::Context;
 use crate::interrupt;
@@ -58,6 +60,25 @@ impl SessionState {
     }
 }
 
+impl Store<'_> {
+    /// The sequence that `text` names, locked until the transaction ends. So no value is drawn from a
+    /// counter that an open `ALTER SEQUENCE` is replacing, to be drawn again from the new one.
+    fn locked_sequence(&mut self, text: &str) -> Result<Arc<Sequence>> {
+        let mut sequence = self.session.sequence(text)?;
+        loop {
+            self.txn.lock_table(sequence.id.lock_name(), LockMode::Access, Wait::Block)?;
+            self.session.catalog.refresh();
+            // During the wait, the name may have passed to another sequence.
+            let locked = std::mem::replace(&mut sequence, self.session.sequence(text)?).id;
+            if sequence.id == locked {
+                self.session.holds_temporaries |= is_temporary(&sequence.schema);
+                self.session.note_lock(locked);
+                return Ok(sequence);
+            }
+        }
+    }
+}
+
 impl Context for Store<'_> {
     #[inline]
     fn clock(&self) -> &Clock {
@@ -74,7 +95,7 @@ impl Context for Store<'_> {
     }
 
     fn next_value(&mut self, sequence: &str) -> Result<i64> {
-        let sequence = self.session.sequence(sequence)?;
+        let sequence = self.locked_sequence(sequence)?;
         self.session.check_writable("nextval()")?;
         let value = sequence.next_value(|| self.session.new_transaction())?;
         self.session.sequences.current.insert(sequence.id, value);
@@ -94,7 +115,7 @@ impl Context for Store<'_> {
     }
 
     fn set_value(&mut self, sequence: &str, value: i64, called: bool) -> Result<()> {
-        let sequence = self.session.sequence(sequence)?;
+        let sequence = self.locked_sequence(sequence)?;
         self.session.check_writable("setval()")?;
         sequence.set_position(Position { value, called }, self.session.new_transaction())?;
         if called {

@@ -155,6 +155,19 @@ impl SessionState {
         self.open_queries.iter().any(|query| query.locks.iter().any(|(locked, _)| *locked == id))
     }
 
+    /// Notes that the running statement has locked `id`, which its plan did not name. A query outside
+    /// a block has a transaction of its own, which the session's DDL would wait for without end.
+    #[inline]
+    pub(super) fn note_lock(&mut self, id: ObjectId) {
+        let is_running = |query: &&mut OpenQuery| query.number == self.statement.number;
+        if let Some(query) = self.open_queries.iter_mut().find(is_running)
+            && !query.in_block
+            && query.locks.iter().all(|(locked, _)| *locked != id)
+        {
+            query.locks = query.locks.iter().copied().chain([(id, LockMode::Access)]).collect();
+        }
+    }
+
     /// Fails in a read-only transaction, naming `what` it cannot do.
     #[inline]
     pub fn check_writable(&self, what: &str) -> Result<()> {
