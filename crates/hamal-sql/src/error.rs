@@ -224,6 +224,12 @@ impl Error {
         Self::new(SqlState::DIVISION_BY_ZERO, "division by zero")
     }
 
+    /// Whether it comes of the values that an expression was given, and so need not be raised if
+    /// nothing needs its row. Any other error, such as a deadlock, has to end the statement.
+    pub(crate) fn is_about_values(&self) -> bool {
+        matches!(&self.code()[..2], "0A" | "21" | "22" | "38" | "42" | "54")
+    }
+
     /// The SQLSTATE, to compare with its constants.
     pub fn state(&self) -> SqlState {
         self.0.state

@@ -13,7 +13,7 @@ use super::set_operation::{check_width, is_all};
 use super::{Binder, Bound, Locate, MAX_QUERY_DEPTH};
 use crate::error::{Error, Result, SqlState};
 use crate::parse::refuse_foreign;
-use crate::plan::{CteId, JoinKind, SetOperation};
+use crate::plan::{CteId, CteTiming, JoinKind, SetOperation};
 use crate::types::Type;
 
 /// A CTE that is in scope.
@@ -61,7 +61,7 @@ impl Binder<'_> {
         let mut bound = body(self)?;
         let mut stored = Vec::new();
         for ((entry, query), cte) in self.ctes.drain(first..).zip(queries).zip(&with.cte_tables) {
-            let eager = is_write(&cte.query);
+            let writes = is_write(&cte.query);
             // Each that is folded in can make the plan deeper.
             let foldable =
                 !entry.varies && entry.id.0 < MAX_QUERY_DEPTH && !query.plan.has_effects();
@@ -70,8 +70,9 @@ impl Binder<'_> {
                 && cte.materialized != Some(CteAsMaterialized::Materialized)
             {
                 self.arena.inlined[entry.id.0] = Some(query);
-            } else if entry.reads > 0 || eager {
-                stored.push(CteDefinition { id: entry.id, name: entry.name, query, eager });
+            } else if entry.reads > 0 || writes {
+                let timing = if writes { CteTiming::Whole } else { CteTiming::Lazy };
+                stored.push(CteDefinition { id: entry.id, name: entry.name, query, timing });
             }
         }
         if !stored.is_empty() {

@@ -31,6 +31,15 @@ pub(super) type Rows = (Query, Vec<Rc<str>>);
 
 impl Binder<'_> {
     pub(super) fn table_factor(&mut self, factor: &TableFactor) -> Result<Item> {
+        let first = self.arena.columns.len();
+        let mut item = self.bind_factor(factor)?;
+        if let [relation] = &mut item.scope.relations[..] {
+            relation.inner_columns = first..self.arena.columns.len();
+        }
+        Ok(item)
+    }
+
+    fn bind_factor(&mut self, factor: &TableFactor) -> Result<Item> {
         match factor {
             TableFactor::Table { sample: Some(_), .. }
             | TableFactor::Derived { sample: Some(_), .. } => {
@@ -139,7 +148,7 @@ impl Binder<'_> {
             self.note_columns(source.ids().take(alias.columns.len()));
             rename("table", columns.iter_mut().map(|column| &mut column.name), alias)?;
         }
-        let read = TableRead { source, lock: RowLock::Read, filters: Vec::new() };
+        let read = TableRead::new(source, RowLock::Read);
         Ok(Item { member: Member::inner(Logical::Scan(read)), scope })
     }
 

@@ -153,8 +153,10 @@ impl Binder<'_> {
     }
 
     fn insert_query(&mut self, query: &ast::Query, targets: &mut Targets) -> Result<Query> {
-        let Bound { plan, outputs } = self.query(query)?;
+        let Bound { plan, mut outputs } = self.query(query)?;
         targets.fit(outputs.len(), |at| outputs[at].position)?;
+        // The query has its side effects in its own order, and before the defaults have theirs.
+        let plan = self.compute_volatile(plan, &mut outputs);
         let mut given = Vec::with_capacity(outputs.len());
         for (output, &position) in outputs.into_iter().zip(&targets.positions) {
             let column = &targets.table.columns[position];

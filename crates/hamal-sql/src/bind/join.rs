@@ -174,6 +174,7 @@ fn joined_scope(sides: Vec<Scope>, merge: Merge, constraint: &JoinConstraint) ->
             columns: merge.columns.clone(),
             source: None,
             is_value: false,
+            inner_columns: 0..0,
         }),
         _ => None,
     };

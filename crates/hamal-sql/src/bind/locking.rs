@@ -3,26 +3,27 @@
 //! A scan that may wait locks rows as it meets them. With SKIP LOCKED or NOWAIT that would skip,
 //! or fail on, rows that the query would not return, and keep others from rows that it does not
 //! take. So such a scan reads without locks, and each row is locked and checked again after the
-//! sort and just before the limit.
+//! sort and just before the limit (see `recheck`).
+
+use std::ops::Range;
 
 use sqlparser::ast::{self, LockType, NonBlock};
 
-use super::logical::{Logical, TableRead};
-use super::{Binder, IdSet, Locate};
+use super::logical::{ColumnId, Logical, TableRead};
+use super::{Binder, Locate};
 use crate::error::{Error, Result, SqlState};
 use crate::parse::object_name;
-use crate::plan::{Expr, ExprKind, JoinKind, LockWait, RowLock};
+use crate::plan::{JoinKind, LockWait, RowLock};
 use crate::stack;
 
 impl Binder<'_> {
-    /// Sets the locks of the scans in `source`, and returns the reads that lock rows later.
+    /// Sets the locks of the scans in `source`.
     pub(super) fn lock_rows(
         &mut self,
-        mut source: Logical,
+        source: &mut Logical,
         select: &ast::Select,
         clauses: &[ast::LockClause],
-    ) -> Result<(Logical, Vec<TableRead>)> {
-        let mut later = Vec::new();
+    ) -> Result<()> {
         for clause in clauses {
             let name =
                 if clause.lock_type == LockType::Update { "FOR UPDATE" } else { "FOR SHARE" };
@@ -32,22 +33,12 @@ impl Binder<'_> {
                 Some(NonBlock::SkipLocked) => LockWait::Skip,
                 Some(NonBlock::Nowait) => LockWait::Fail,
             };
-            let lock = if clause.lock_type == LockType::Update {
-                RowLock::Exclusive(wait)
-            } else {
-                RowLock::Shared(wait)
-            };
-            let only = clause
-                .of
-                .as_ref()
-                .map(|table| self.locked_columns(table, name).at(table))
-                .transpose()?;
-            Locker { name, lock, wait, only, later: &mut later }.visit(&mut source, false)?;
+            let exclusive = clause.lock_type == LockType::Update;
+            let within = clause.of.as_ref().map(|table| self.locked_columns(table, name).at(table));
+            let within = within.transpose()?;
+            Locker { name, exclusive, wait, within }.visit(source, false)?;
         }
-        for read in &mut later {
-            self.add_rechecks(&source, read)?;
-        }
-        Ok((source, later))
+        Ok(())
     }
 
     fn check_lockable(&self, select: &ast::Select, name: &str) -> Result<()> {
@@ -70,42 +61,14 @@ impl Binder<'_> {
         Err(not_allowed(name, obstacle))
     }
 
-    /// The columns of the item of FROM that OF names.
-    fn locked_columns(&self, table: &ast::ObjectName, clause: &str) -> Result<IdSet> {
+    /// The ids of the columns within the item of FROM that OF names.
+    fn locked_columns(&self, table: &ast::ObjectName, clause: &str) -> Result<Range<ColumnId>> {
         let (_, name) = object_name(table)?;
-        let relation =
-            self.level.relations().find(|relation| *relation.name == *name).ok_or_else(|| {
-                SqlState::UNDEFINED_TABLE.error(format!(
-                    "relation \"{name}\" in {clause} clause not found in FROM clause"
-                ))
-            })?;
-        Ok(relation.columns.iter().map(|column| column.id).collect())
-    }
-
-    /// Adds to a read the conditions in `plan` that concern its table alone.
-    fn add_rechecks(&mut self, plan: &Logical, read: &mut TableRead) -> Result<()> {
-        let own: IdSet = read.source.ids().collect();
-        let mut pending: Vec<&Expr> = match plan {
-            Logical::Filter(_, predicates) => predicates.iter().collect(),
-            Logical::Joins(joins) => joins.predicates.iter().collect(),
-            _ => Vec::new(),
-        };
-        while let Some(condition) = pending.pop() {
-            match &condition.kind {
-                ExprKind::And(terms) => pending.extend(terms),
-                _ if own.covers(condition) && !condition.is_volatile() => {
-                    read.filters.push(self.duplicate(condition)?)
-                }
-                _ => {}
-            }
-        }
-        let mut result = Ok(());
-        plan.for_each_input(|input| {
-            if result.is_ok() {
-                result = self.add_rechecks(input, read);
-            }
-        });
-        result
+        let relation = self.level.relations().find(|relation| *relation.name == *name);
+        relation.map(|relation| relation.inner_columns.clone()).ok_or_else(|| {
+            SqlState::UNDEFINED_TABLE
+                .error(format!("relation \"{name}\" in {clause} clause not found in FROM clause"))
+        })
     }
 }
 
@@ -114,19 +77,37 @@ fn not_allowed(clause: &str, obstacle: &str) -> Error {
 }
 
 /// Applies one locking clause.
-struct Locker<'l> {
+struct Locker {
     name: &'static str,
-    lock: RowLock,
+    exclusive: bool,
     wait: LockWait,
-    /// If set, only the tables that have one of these columns are locked.
-    only: Option<IdSet>,
-    later: &'l mut Vec<TableRead>,
+    /// If set, only the tables whose columns have these ids are locked.
+    within: Option<Range<ColumnId>>,
 }
 
-impl Locker<'_> {
-    fn visit(&mut self, plan: &mut Logical, nullable: bool) -> Result<()> {
-        if self.only.as_ref().is_some_and(|only| !plan.columns().iter().any(|id| only.contains(id)))
-        {
+impl Locker {
+    fn applies_to(&self, read: &TableRead) -> bool {
+        self.within.as_ref().is_none_or(|ids| ids.contains(&read.source.first))
+    }
+
+    /// Of several clauses for one table, the stronger lock holds, and the lesser patience.
+    fn strengthen(&self, read: &mut TableRead) {
+        let (exclusive, wait) = match read.lock {
+            // Its rows are locked further up.
+            RowLock::Unlocked => return,
+            RowLock::Read => (self.exclusive, self.wait),
+            RowLock::Shared(wait) => (self.exclusive, self.wait.max(wait)),
+            RowLock::Exclusive(wait) => (true, self.wait.max(wait)),
+        };
+        read.lock = if exclusive { RowLock::Exclusive(wait) } else { RowLock::Shared(wait) };
+    }
+
+    fn visit(&self, plan: &mut Logical, nullable: bool) -> Result<()> {
+        let is_concerned = |plan: &Logical| match plan {
+            Logical::Scan(read) => self.applies_to(read),
+            _ => false,
+        };
+        if self.within.is_some() && !plan.contains(&is_concerned) {
             return Ok(());
         }
         stack::grow(|| match plan {
@@ -138,13 +119,13 @@ impl Locker<'_> {
                 Err(SqlState::FEATURE_NOT_SUPPORTED.error(message))
             }
             Logical::Scan(read) => {
-                if self.wait != LockWait::Wait {
-                    self.later.push(TableRead { lock: self.lock, ..read.clone() });
-                    read.lock = RowLock::Unlocked;
-                } else if !matches!(read.lock, RowLock::Exclusive(_)) {
-                    read.lock = self.lock;
-                }
+                self.strengthen(read);
                 Ok(())
+            }
+            Logical::Relock(input, relocking) => {
+                let reads = relocking.reads.iter_mut().map(|(read, _)| read);
+                reads.filter(|read| self.applies_to(read)).for_each(|read| self.strengthen(read));
+                self.visit(input, nullable)
             }
             Logical::Joins(joins) => joins.members.iter_mut().try_for_each(|member| {
                 self.visit(&mut member.plan, nullable || member.kind == JoinKind::Left)

@@ -11,8 +11,8 @@ use std::sync::Arc;
 use super::IdSet;
 use crate::catalog::Table;
 use crate::plan::{
-    AggregateCall, Binding, CteId, Expr, JoinKind, RowCount, RowLock, SetCall, SetOperation, Slot,
-    SortKey, WindowCall, WriteKind,
+    AggregateCall, Binding, CteId, CteTiming, Expr, JoinKind, RowCount, RowLock, SetCall,
+    SetOperation, Slot, SortKey, WindowCall, WriteKind,
 };
 use crate::stack;
 use crate::types::Type;
@@ -172,8 +172,8 @@ pub enum Logical {
         id: CteId,
         columns: Vec<ColumnId>,
     },
-    /// Locks each row of a table that the input read unlocked, and reads it again.
-    Relock(Box<Logical>, TableRead),
+    /// Locks the rows that the input read unlocked, and reads them again.
+    Relock(Box<Logical>, Relocking),
     Write(Box<Modification>),
 }
 
@@ -190,6 +190,48 @@ pub struct TableRead {
     pub source: Rc<Source>,
     pub lock: RowLock,
     pub filters: Vec<Expr>,
+    /// Those of the filters that are [tentative](crate::plan::ExprKind::Tentative). They are kept
+    /// bare, so that an index can serve them.
+    pub tentative: Vec<Expr>,
+}
+
+impl TableRead {
+    /// All the rows of a table.
+    pub fn new(source: Rc<Source>, lock: RowLock) -> Self {
+        Self { source, lock, filters: Vec::new(), tentative: Vec::new() }
+    }
+}
+
+/// The rows that are locked after a query has chosen them.
+pub struct Relocking {
+    /// Each with a new column: whether the row has changed since it was chosen.
+    pub reads: Vec<(TableRead, ColumnId)>,
+    /// What is then done again, in this order.
+    pub rechecks: Vec<Recheck>,
+}
+
+/// A part of a query that is repeated on the rows that it has locked.
+pub enum Recheck {
+    /// Drops the row unless this is true.
+    Test(Expr),
+    /// Computes columns, in place of any that have the same ids.
+    Compute(Vec<(ColumnId, Expr)>),
+}
+
+impl Recheck {
+    pub fn exprs(&self) -> Vec<&Expr> {
+        match self {
+            Self::Test(condition) => vec![condition],
+            Self::Compute(computed) => computed.iter().map(|(_, value)| value).collect(),
+        }
+    }
+
+    fn exprs_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Self::Test(condition) => vec![condition],
+            Self::Compute(computed) => computed.iter_mut().map(|(_, value)| value).collect(),
+        }
+    }
 }
 
 /// Any number of joins whose order is open.
@@ -248,7 +290,7 @@ pub struct CteDefinition {
     pub id: CteId,
     pub name: String,
     pub query: Query,
-    pub eager: bool,
+    pub timing: CteTiming,
 }
 
 /// A write. With RETURNING, the target's columns above it are those of the row written.
@@ -305,7 +347,10 @@ macro_rules! walks {
         pub fn $exprs(&$($mut)? self, mut visit: impl FnMut(&$($mut)? Expr)) {
             match self {
                 Self::Values { rows, .. } => rows.$iter().flatten().for_each(visit),
-                Self::Scan(read) | Self::Relock(_, read) => read.filters.$iter().for_each(visit),
+                Self::Scan(read) => read.filters.$iter().for_each(visit),
+                Self::Relock(_, relocking) => {
+                    relocking.rechecks.$iter().flat_map(Recheck::$call_exprs).for_each(visit);
+                }
                 Self::Filter(_, exprs) | Self::FullJoin { on: exprs, .. } => {
                     exprs.$iter().for_each(visit);
                 }

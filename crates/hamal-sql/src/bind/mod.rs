@@ -30,6 +30,7 @@ mod names;
 mod oid;
 mod position;
 mod query;
+mod recheck;
 mod record;
 mod scalar;
 mod scope;

@@ -45,6 +45,29 @@ impl<'q> Tail<'q> {
         self.order_by.is_empty() && self.locks.is_empty() && !self.cuts()
     }
 
+    /// These clauses and those after the brackets around their query, which as in PostgreSQL are one
+    /// list: `(SELECT .. LIMIT 1) ORDER BY n` sorts before it cuts. `None` if both have some clause.
+    fn merged_with(self, outer: &Self) -> Option<Self> {
+        fn either<'l, T>(a: &'l [T], b: &'l [T]) -> Option<&'l [T]> {
+            if a.is_empty() { Some(b) } else { b.is_empty().then_some(a) }
+        }
+        let limits = |tail: &Self| tail.limit.is_some() || tail.fetch.is_some();
+        if (limits(&self) && limits(outer)) || (self.skips() && outer.skips()) {
+            return None;
+        }
+        Some(Self {
+            order_by: either(self.order_by, outer.order_by)?,
+            limit: self.limit.or(outer.limit),
+            offset: self.offset.or(outer.offset),
+            fetch: self.fetch.or(outer.fetch),
+            locks: either(self.locks, outer.locks)?,
+        })
+    }
+
+    pub fn skips(&self) -> bool {
+        self.offset.is_some()
+    }
+
     fn cuts(&self) -> bool {
         self.limit.is_some() || self.offset.is_some() || self.fetch.is_some()
     }
@@ -89,10 +112,16 @@ impl Binder<'_> {
         self.nested(|binder| {
             let bound = match body {
                 SetExpr::Select(select) => return binder.select(select, tail),
-                SetExpr::Query(inner) => match plain_body(inner) {
-                    Some(body) => return binder.body(body, tail),
-                    None => binder.query(inner)?,
-                },
+                SetExpr::Query(inner) => {
+                    match (plain_body(inner), Tail::of(inner)?.merged_with(tail)) {
+                        (Some(body), _) => return binder.body(body, tail),
+                        (None, Some(tail)) => {
+                            let body = |binder: &mut Self| binder.body(&inner.body, &tail);
+                            return binder.with_clause(inner.with.as_ref(), false, body);
+                        }
+                        (None, None) => binder.query(inner)?,
+                    }
+                }
                 SetExpr::Table(table) => binder.table_command(table)?,
                 SetExpr::Values(values) => binder.values(values)?,
                 SetExpr::SetOperation { .. } => binder.set_operation(body)?,
@@ -128,7 +157,7 @@ impl Binder<'_> {
                 .with_detail("Only result column names can be used, not expressions or functions.")
                 .at(&hidden.position));
         }
-        self.arrange(query.plan, targets, Vec::new(), tail)
+        self.arrange(query.plan, targets, tail)
     }
 
     /// `TABLE name`.

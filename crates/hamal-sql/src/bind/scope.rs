@@ -1,5 +1,6 @@
 //! The names that FROM brings into scope, and looking up a column among them.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use sqlparser::ast::{self, Ident};
@@ -32,6 +33,8 @@ pub(super) struct Relation {
     pub source: Option<Rc<Source>>,
     /// Whether it is a function of one column, so that its name stands for that value, not a row.
     pub is_value: bool,
+    /// The ids of all the columns that were made in binding it, those within a view included.
+    pub inner_columns: Range<ColumnId>,
 }
 
 /// The names of one item of FROM.
@@ -46,7 +49,14 @@ pub(super) struct Scope {
 impl Scope {
     pub fn single(name: Rc<str>, columns: Vec<Named>, source: Option<Rc<Source>>) -> Self {
         Self {
-            relations: vec![Relation { name, schema: None, columns, source, is_value: false }],
+            relations: vec![Relation {
+                name,
+                schema: None,
+                columns,
+                source,
+                is_value: false,
+                inner_columns: 0..0,
+            }],
             merged: None,
         }
     }

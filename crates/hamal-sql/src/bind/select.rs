@@ -1,5 +1,5 @@
 //! One SELECT, whose steps are stacked in SQL's order of evaluation: FROM, WHERE, grouping,
-//! HAVING, windows, set-returning functions, ORDER BY, DISTINCT, row locks and LIMIT.
+//! HAVING, windows, ORDER BY, DISTINCT, set-returning functions, row locks and LIMIT.
 
 use std::rc::Rc;
 
@@ -7,12 +7,12 @@ use sqlparser::ast::{self, SelectItem, SelectItemQualifiedWildcardKind};
 
 use super::coerce::require_operator;
 use super::expr::signed_number;
-use super::logical::{Logical, TableRead};
+use super::logical::{ColumnId, Logical};
 use super::names::{bare, heading};
 use super::position::Placed;
 use super::query::{Tail, sort_key};
 use super::scope::Named;
-use super::{Binder, Bound, Clause, Locate, MAX_OUTPUT_COLUMNS, Output, call};
+use super::{Binder, Bound, Clause, IdSet, Locate, MAX_OUTPUT_COLUMNS, Output, call};
 use crate::error::{Error, Result, SqlState};
 use crate::parse::{self, refuse_foreign};
 use crate::plan::{Expr, SortKey};
@@ -55,7 +55,7 @@ impl Binder<'_> {
         self.define_windows(&select.named_window)?;
         self.level.clause = Clause::SELECT;
         let mut targets = Targets::new(&select.projection, self.select_list(&select.projection)?);
-        let source = source.filter(self.where_clause(select.selection.as_ref())?);
+        let mut source = source.filter(self.where_clause(select.selection.as_ref())?);
         let clause = Clause { aggregates: true, ..Clause::plain("HAVING") };
         let having = select
             .having
@@ -65,14 +65,13 @@ impl Binder<'_> {
         self.order_by(tail.order_by, &mut targets)?;
         let group_by = self.group_by(select, &mut targets)?;
         self.distinct(select.distinct.as_ref(), &mut targets)?;
-        let (source, relocks) = self.lock_rows(source, select, tail.locks)?;
+        self.lock_rows(&mut source, select, tail.locks)?;
 
         let has_having = !having.is_empty();
         let later = targets.outputs.iter_mut().map(|output| &mut output.expr).chain(&mut having);
         let plan = self.group(source, group_by, has_having, later.collect())?.filter(having);
         let plan = self.apply_windows(plan);
-        let plan = call::expand(plan, std::mem::take(&mut self.level.set_calls));
-        self.arrange(plan, targets, relocks, tail)
+        self.arrange(plan, targets, tail)
     }
 
     pub(super) fn where_clause(&mut self, condition: Option<&ast::Expr>) -> Result<Vec<Expr>> {
@@ -231,29 +230,31 @@ impl Binder<'_> {
         Ok(())
     }
 
-    /// Sorts, thins out, locks and cuts the rows. The targets that these steps do not need are left
-    /// to be computed afterwards, for the rows that remain.
+    /// Sorts, thins out, expands, locks and cuts the rows. The targets that these steps do not need
+    /// are left to be computed afterwards, for the rows that remain.
     pub(super) fn arrange(
         &mut self,
-        plan: Logical,
+        mut plan: Logical,
         Targets { mut outputs, shown, order, distinct, .. }: Targets,
-        relocks: Vec<TableRead>,
         tail: &Tail,
     ) -> Result<Bound> {
+        let mut is_key = vec![distinct == Distinct::Rows; outputs.len()];
+        order.iter().for_each(|key| is_key[key.column] = true);
+        // As in PostgreSQL, sets wait for an ORDER BY unless a key is one of them.
+        let mut sets = std::mem::take(&mut self.level.set_calls);
+        let set_columns: IdSet = sets.iter().flat_map(|call| call.columns.clone()).collect();
+        let mut keys = outputs.iter().zip(&is_key).filter(|(_, is_key)| **is_key);
+        if tail.order_by.is_empty() || keys.any(|(key, _)| set_columns.is_read_by(&key.expr)) {
+            plan = call::expand(plan, std::mem::take(&mut sets));
+        }
+        let mut columns: Vec<ColumnId> = vec![0; outputs.len()];
         let mut computed = Vec::new();
-        let mut column = |output: &mut Output| {
-            output.expr.as_column().unwrap_or_else(|| {
-                let id = self.arena.new_column(output.expr.ty);
-                computed.push((id, std::mem::replace(&mut output.expr, self.arena.column(id))));
-                id
-            })
-        };
-        let order: Vec<_> = order
-            .iter()
-            .map(|key| SortKey { column: column(&mut outputs[key.column]), ..*key })
-            .collect();
-        let all_columns =
-            (distinct == Distinct::Rows).then(|| outputs.iter_mut().map(column).collect());
+        for at in (0..outputs.len()).filter(|&at| is_key[at]) {
+            columns[at] = self.column_for(&mut outputs[at], &mut computed);
+        }
+        let order: Vec<_> =
+            order.iter().map(|key| SortKey { column: columns[key.column], ..*key }).collect();
+        let all_columns = (distinct == Distinct::Rows).then_some(columns);
         let ties: Vec<_> = order.iter().map(|key| key.column).collect();
 
         let mut plan = plan.map(computed);
@@ -270,10 +271,38 @@ impl Binder<'_> {
                 sorted: true,
             };
         }
-        let plan =
-            relocks.into_iter().fold(plan, |plan, read| Logical::Relock(Box::new(plan), read));
+        plan = call::expand(plan, sets);
+        if !tail.locks.is_empty() {
+            plan = self.lock_late(plan)?;
+        }
         outputs.truncate(shown);
+        // The rows that OFFSET skips have their side effects too.
+        if tail.skips() {
+            plan = self.compute_volatile(plan, &mut outputs);
+        }
         Ok(Bound { plan: self.limit(plan, tail, ties)?, outputs })
+    }
+
+    /// Computes the volatile outputs directly above `plan`.
+    pub(super) fn compute_volatile(&mut self, plan: Logical, outputs: &mut [Output]) -> Logical {
+        let mut computed = Vec::new();
+        for output in outputs.iter_mut().filter(|output| output.expr.is_volatile()) {
+            self.column_for(output, &mut computed);
+        }
+        plan.map(computed)
+    }
+
+    /// Makes an output a plain column, which is added to those to be `computed` unless it was one.
+    fn column_for(
+        &mut self,
+        output: &mut Output,
+        computed: &mut Vec<(ColumnId, Expr)>,
+    ) -> ColumnId {
+        output.expr.as_column().unwrap_or_else(|| {
+            let id = self.arena.new_column(output.expr.ty);
+            computed.push((id, std::mem::replace(&mut output.expr, self.arena.column(id))));
+            id
+        })
     }
 }
 

@@ -122,11 +122,7 @@ impl Binder<'_> {
         let mut scope = Scope::of_source(&target);
         scope.relations[0].schema = alias.is_none().then(|| target.table.schema.as_str().into());
         self.level.add_scope(scope)?;
-        let read = TableRead {
-            source: target.clone(),
-            lock: RowLock::Exclusive(LockWait::Wait),
-            filters: Vec::new(),
-        };
+        let read = TableRead::new(target.clone(), RowLock::Exclusive(LockWait::Wait));
         let mut rows = self
             .join_items(Some(Logical::Scan(read)), others)?
             .filter(self.where_clause(condition)?);
@@ -174,7 +170,10 @@ impl Binder<'_> {
                 values.push(new);
             }
         }
-        Ok((positions, values))
+        // As in PostgreSQL, the values are computed in the order of the table's columns.
+        let mut assigned: Vec<_> = positions.into_iter().zip(values).collect();
+        assigned.sort_by_key(|&(position, _)| position);
+        Ok(assigned.into_iter().unzip())
     }
 
     /// `None` for DEFAULT.

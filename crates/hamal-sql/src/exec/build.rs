@@ -1,4 +1,12 @@
-//! Turns a plan into operators.
+//! Turns a plan into operators, and decides which of them are paced.
+//!
+//! ```sql
+//! INSERT INTO ticket (id, code) SELECT nextval('s'), 'T-' || currval('s') FROM seat RETURNING lastval()
+//! ```
+//!
+//! Each row must go through all these calls before the next row goes through any. Operators pull, so
+//! it is enough to hand single rows to every step that has a side effect or could notice one. The
+//! steps below keep their batches, and a statement without side effects has no paced step.
 
 use super::append::Append;
 use super::cte::{CteScan, SharedRows, With};
@@ -19,9 +27,10 @@ use super::window::Window;
 use super::{Context, Operator, RunState, Sieve, Source, Spool, aggregate};
 use crate::access;
 use crate::error::Result;
-use crate::plan::{Node, Plan, Program};
+use crate::functions::Volatility;
+use crate::plan::{Access, Expr, Node, Plan, Program};
 use crate::stack::grow;
-use crate::vector::{Batch, Vector};
+use crate::vector::{BATCH_ROWS, Batch, Vector};
 
 /// Builds the operators of `program`. Those that are shared go into `state`.
 pub fn program(program: &Program, measured: bool, state: &mut RunState) -> Source {
@@ -31,7 +40,8 @@ pub fn program(program: &Program, measured: bool, state: &mut RunState) -> Sourc
     if measured {
         state.statistics = vec![StepStats::default(); program.node_count];
     }
-    let mut builder = Builder { state, measured, depth: 0, repeats: false };
+    let affected = program.steps().flat_map(Plan::exprs).filter_map(Expr::affects).min();
+    let mut builder = Builder { state, measured, depth: 0, repeats: false, affected, acts: false };
     let subplans = program.subplans.iter().map(|plan| Some(builder.repeated(plan)));
     builder.state.subplans = subplans.collect();
     builder.source(&program.root)
@@ -43,6 +53,10 @@ struct Builder<'a> {
     depth: usize,
     /// Whether the plan being built is run again and again within an execution.
     repeats: bool,
+    /// The least volatile functions whose results the statement's side effects can change.
+    affected: Option<Volatility>,
+    /// Whether a step has been built that is paced, or that locks a chosen row.
+    acts: bool,
 }
 
 impl Builder<'_> {
@@ -67,32 +81,57 @@ impl Builder<'_> {
         source
     }
 
+    fn is_paced(&self, plan: &Plan) -> bool {
+        self.affected.is_some_and(|affected| {
+            plan.exprs().into_iter().any(|expr| match affected {
+                Volatility::Volatile => expr.is_volatile(),
+                _ => expr.volatility() >= affected || expr.has_subquery(),
+            })
+        })
+    }
+
     fn operator(&mut self, plan: &Plan) -> Box<dyn Operator> {
+        let paced = self.is_paced(plan);
+        let batch_rows = |paced| if paced { 1 } else { BATCH_ROWS };
+        self.acts |= paced;
         match &plan.node {
-            Node::Values(rows) => Box::new(Values::new(rows)),
-            Node::Scan(scan) => access::scan(scan, &plan.types),
-            Node::Write(write) => access::write(write, self.source(&write.input)),
+            Node::Values(rows) => Box::new(Values::new(rows, batch_rows(paced))),
+            Node::Scan(scan) => {
+                self.acts |= matches!(scan.access, Access::Row(_));
+                access::scan(scan, &plan.types, paced)
+            }
+            Node::Write(write) => access::write(write, self.source(&write.input).paced(paced)),
             Node::Filter { input, predicate } => {
-                Box::new(Filter::new(self.source(input), predicate))
+                Box::new(Filter::new(self.source(input).paced(paced), predicate))
             }
-            Node::Project { input, exprs } => Box::new(Project::new(self.source(input), exprs)),
+            Node::Project { input, exprs } => {
+                Box::new(Project::new(self.source(input).paced(paced), exprs))
+            }
             Node::Expand { input, carried, calls, ordinality } => {
-                Box::new(Expand::new(self.source(input), carried, calls, *ordinality))
+                Box::new(Expand::new(self.source(input).paced(paced), carried, calls, *ordinality))
             }
-            Node::HashJoin(join) => {
-                Box::new(HashJoin::on_keys(join, self.source(&join.left), self.source(&join.right)))
-            }
-            Node::NestedLoopJoin(join) => Box::new(HashJoin::nested_loop(
+            Node::HashJoin(join) => Box::new(HashJoin::on_keys(
                 join,
-                self.source(&join.left),
+                self.source(&join.left).paced(paced),
                 self.source(&join.right),
             )),
-            Node::LateralJoin(join) => Box::new(LateralJoin::new(
+            Node::NestedLoopJoin(join) => Box::new(HashJoin::nested_loop(
                 join,
-                self.source(&join.left),
-                self.repeated(&join.right),
+                self.source(&join.left).paced(paced),
+                self.source(&join.right),
             )),
-            Node::Aggregate(plan) => aggregate::operator(plan, self.source(&plan.input)),
+            Node::LateralJoin(join) => {
+                let left = self.source(&join.left).paced(paced);
+                // What the right side does for a row must wait until that row is asked for.
+                let acted = std::mem::take(&mut self.acts);
+                let right = self.repeated(&join.right);
+                let batch_rows = batch_rows(self.acts);
+                self.acts |= acted;
+                Box::new(LateralJoin::new(join, left, right, batch_rows))
+            }
+            Node::Aggregate(plan) => {
+                aggregate::operator(plan, self.source(&plan.input).paced(paced))
+            }
             Node::Window(window) => {
                 Box::new(Window::new(window, self.source(&window.input), &plan.types))
             }
@@ -123,7 +162,8 @@ impl Builder<'_> {
             }
             Node::With { ctes, body } => {
                 for cte in ctes {
-                    self.state.ctes[cte.id.0] = SharedRows::from_source(self.source(&cte.plan));
+                    self.state.ctes[cte.id.0] =
+                        SharedRows::from_source(self.source(&cte.plan), cte.timing);
                 }
                 Box::new(With::new(ctes, self.source(body)))
             }

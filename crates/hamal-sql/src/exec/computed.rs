@@ -9,7 +9,7 @@ use crate::vector::{Batch, Vector};
 
 /// Some expressions, each with the position of its column.
 pub struct Computed {
-    /// The volatile ones come last, in their own order.
+    /// The volatile ones come last, in their own order. If any has side effects, all count as volatile.
     columns: Vec<(usize, Evaluator)>,
     /// How many of them come before the first volatile one. A row that is put back is computed
     /// again, so none is put back once it has had side effects.
@@ -19,8 +19,9 @@ pub struct Computed {
 
 impl Computed {
     pub fn new(exprs: Vec<(usize, &Expr)>) -> Self {
+        let has_effects = exprs.iter().any(|(_, expr)| expr.affects().is_some());
         let (volatile, others): (Vec<_>, Vec<_>) =
-            exprs.into_iter().partition(|(_, expr)| expr.is_volatile());
+            exprs.into_iter().partition(|(_, expr)| has_effects || expr.is_volatile());
         let repeatable = others.len();
         let compile = |(position, expr)| (position, Evaluator::new(expr));
         Self {
@@ -34,6 +35,25 @@ impl Computed {
     /// back, and leave fewer in `batch`.
     #[inline]
     pub fn fill(
+        &mut self,
+        input: &mut Source,
+        batch: &mut Batch,
+        cx: &mut Context,
+        out: &mut [Vector],
+    ) -> Result<()> {
+        match self.try_fill(input, batch, cx, out) {
+            // Taken one at a time, the rows before the one at fault are yielded first.
+            Err(error) if batch.rows > 1 && error.is_about_values() => {
+                input.put_back(batch, 1);
+                self.columns.iter().for_each(|(position, _)| out[*position].clear());
+                self.try_fill(input, batch, cx, out)
+            }
+            outcome => outcome,
+        }
+    }
+
+    #[inline]
+    fn try_fill(
         &mut self,
         input: &mut Source,
         batch: &mut Batch,

@@ -7,7 +7,7 @@ use crate::access::Store;
 use crate::error::{Error, Result};
 use crate::functions::Context as _;
 use crate::types::{Clock, Value};
-use crate::vector::Vector;
+use crate::vector::{Batch, Vector};
 
 const KEPT_BYTES: usize = 256 << 10;
 
@@ -26,6 +26,8 @@ pub struct RunState {
     pub(super) work_tables: Vec<Spool>,
     pub(super) statistics: Vec<StepStats>,
     pub(super) budget: Budget,
+    /// On its way from an operator to its [`Source`]: see [`Context::fail_after`].
+    pub(super) deferred: Option<Error>,
     /// The bytes of the largest batch so far.
     pub(super) largest_batch: usize,
     /// The values that expressions have read since they last looked for an interrupt.
@@ -82,6 +84,18 @@ impl<'a, 's> Context<'a, 's> {
     #[inline]
     pub fn note_buffer(&mut self, bytes: usize) {
         self.state.largest_batch = self.state.largest_batch.max(bytes);
+    }
+
+    /// Ends an operator's run with `error`, which it met after the complete rows in `out`. If there
+    /// are any they are yielded, and the error is raised by the next read, should there be one.
+    #[cold]
+    pub fn fail_after(&mut self, out: &mut Batch, error: Error) -> Result<bool> {
+        if out.rows == 0 || !error.is_about_values() {
+            return Err(error);
+        }
+        out.truncate(out.rows);
+        self.state.deferred = Some(error);
+        Ok(true)
     }
 
     /// Fails if the statement was cancelled or has run out of time. Every loop that can go on for

@@ -38,12 +38,13 @@ static SPARE_CORES: LazyLock<AtomicUsize> =
 /// Reads pages into batches. Each thread has its own.
 pub trait PageReader: Send + 'static {
     /// Appends the rows of the first of `pages` to `out`, and of as many more as it sees fit, and
-    /// takes those pages out of the range.
+    /// takes those pages out of the range. If it fails on a row, `out` has the rows before.
     fn read(&mut self, pages: &mut Range<usize>, scope: &mut Scope, out: &mut Batch) -> Result<()>;
 }
 
-/// The rows of a morsel, and any of its pages that were left because the rows were large.
-type Morsel = Result<(Batch, Range<usize>)>;
+/// The rows of a morsel, and any of its pages that were left because the rows were large, or the
+/// error that came after those rows.
+type Morsel = (Batch, Result<Range<usize>>);
 
 struct Queue {
     unclaimed: Range<usize>,
@@ -85,7 +86,7 @@ impl Shared {
         });
         let read = read.unwrap_or_else(|_| Err(Error::internal("a scan panicked")));
         let place = number - queue.yielded;
-        queue.morsels[place] = Some(read.map(|()| (batch, pages)));
+        queue.morsels[place] = Some((batch, read.map(|()| pages)));
         true
     }
 
@@ -167,10 +168,14 @@ impl<R: PageReader> Crew<R> {
     pub fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         while out.rows == 0 {
             cx.check_interrupt()?;
-            if !self.leftover.is_empty() {
-                self.reader.read(&mut self.leftover, &mut cx.scope(), out)?;
-            } else if !self.advance(cx, out)? {
-                return Ok(false);
+            let more = match self.leftover.is_empty() {
+                true => self.advance(cx, out),
+                false => self.reader.read(&mut self.leftover, &mut cx.scope(), out).map(|()| true),
+            };
+            match more {
+                Ok(true) => {}
+                Ok(false) => return Ok(false),
+                Err(error) => return cx.fail_after(out, error),
             }
         }
         Ok(true)
@@ -181,9 +186,9 @@ impl<R: PageReader> Crew<R> {
         let mut queue = self.shared.queue.lock();
         if let Some(morsel) = queue.morsels.pop_front_if(|morsel| morsel.is_some()).flatten() {
             queue.yielded += 1;
-            let (batch, leftover) = morsel?;
+            let (batch, leftover) = morsel;
             queue.spare_batches.push(std::mem::replace(out, batch));
-            self.leftover = leftover;
+            self.leftover = leftover?;
             if queue.morsels.len() <= QUEUE_LENGTH / 2 {
                 self.shared.has_room.notify_all();
             }

@@ -4,8 +4,8 @@
 //! only the start of an endless CTE ends.
 
 use super::{Context, Operator, Source, Spool, SpoolCursor};
-use crate::error::Result;
-use crate::plan::{Cte, CteId};
+use crate::error::{Error, Result};
+use crate::plan::{Cte, CteId, CteTiming};
 use crate::stack::grow;
 use crate::vector::Batch;
 
@@ -17,12 +17,17 @@ pub struct SharedRows {
     source: Option<(Source, Batch)>,
     /// The execution that the rows belong to.
     execution: u64,
+    /// Whether the first read runs the source to its end.
+    whole: bool,
+    /// What ended the rows early. Every scan that gets so far fails with it.
+    failure: Option<Error>,
 }
 
 impl SharedRows {
-    pub fn from_source(source: Source) -> Self {
+    pub fn from_source(source: Source, timing: CteTiming) -> Self {
         let batch = source.batch();
-        Self { rows: Spool::new(source.types()), source: Some((source, batch)), execution: 0 }
+        let (rows, whole) = (Spool::new(source.types()), timing != CteTiming::Lazy);
+        Self { rows, source: Some((source, batch)), execution: 0, whole, failure: None }
     }
 
     /// Lends out the shared rows `id`, so that `work` can use both them and the context.
@@ -34,19 +39,29 @@ impl SharedRows {
     }
 
     fn restart(&mut self, cx: &mut Context) {
-        self.execution = cx.execution();
+        (self.execution, self.failure) = (cx.execution(), None);
         self.rows.clear();
         if let Some((source, _)) = &mut self.source {
             source.rewind();
         }
     }
 
-    /// Stores one more batch, and returns whether there was one.
+    /// Stores more rows, and returns whether there were any.
     fn extend(&mut self, cx: &mut Context) -> Result<bool> {
+        if let Some(failure) = &self.failure {
+            return Err(failure.clone());
+        }
+        self.read_source(cx).inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    fn read_source(&mut self, cx: &mut Context) -> Result<bool> {
         let Some((source, batch)) = &mut self.source else { return Ok(false) };
+        let mut found = false;
         // A chain of CTEs, each reading the last, is deep though no plan in it is.
-        let found = grow(|| source.next(cx, batch))?;
-        self.rows.push(batch, cx)?;
+        while (self.whole || !found) && grow(|| source.next(cx, batch))? {
+            self.rows.push(batch, cx)?;
+            found = true;
+        }
         Ok(found)
     }
 }
@@ -54,7 +69,7 @@ impl SharedRows {
 struct Definition {
     id: CteId,
     varies: bool,
-    eager: bool,
+    timing: CteTiming,
 }
 
 /// Starts its CTEs afresh when they may have changed, and yields its body.
@@ -68,7 +83,7 @@ impl With {
         let definitions = ctes.iter().map(|cte| Definition {
             id: cte.id,
             varies: cte.plan.varies,
-            eager: cte.eager,
+            timing: cte.timing,
         });
         Self { definitions: definitions.collect(), body }
     }
@@ -81,7 +96,9 @@ impl Operator for With {
                 if definition.varies || shared.execution != cx.execution() {
                     shared.restart(cx);
                 }
-                while definition.eager && shared.extend(cx)? {}
+                if definition.timing == CteTiming::First {
+                    shared.extend(cx)?;
+                }
                 Ok(())
             })?;
         }
@@ -90,7 +107,16 @@ impl Operator for With {
     }
 
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
-        self.body.next(cx, out)
+        if self.body.next(cx, out)? {
+            return Ok(true);
+        }
+        // The last comes first, as in PostgreSQL.
+        for definition in self.definitions.iter().rev() {
+            if definition.timing == CteTiming::Whole {
+                SharedRows::with(definition.id, cx, SharedRows::extend)?;
+            }
+        }
+        Ok(false)
     }
 }
 

@@ -114,10 +114,14 @@ impl Operator for Expand {
         let mut full = BATCH_ROWS;
         while out.rows < full {
             if self.calls.iter().any(|call| call.stream.is_some()) {
-                self.continue_row(full, out)?;
+                if let Err(error) = self.continue_row(full, out) {
+                    return cx.fail_after(out, error);
+                }
                 full = out.rows_per_batch();
             } else if self.next_row < self.batch.rows {
-                self.start_row(cx)?;
+                if let Err(error) = self.start_row(cx) {
+                    return cx.fail_after(out, error);
+                }
             } else if out.rows > 0 {
                 break;
             } else {

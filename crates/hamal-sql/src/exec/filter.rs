@@ -1,19 +1,19 @@
 //! WHERE and HAVING: drops the rows for which a predicate is not true.
 
-use super::{Context, Evaluator, Operator, Sieve, Source};
+use super::{Context, Operator, Predicate, Sieve, Source};
 use crate::error::Result;
 use crate::plan::Expr;
 use crate::vector::Batch;
 
 pub struct Filter {
     input: Source,
-    predicate: Evaluator,
+    predicate: Predicate,
     passed: Vec<u32>,
 }
 
 impl Filter {
     pub fn new(input: Source, predicate: &Expr) -> Self {
-        Self { input, predicate: Evaluator::new(predicate), passed: Vec::new() }
+        Self { input, predicate: Predicate::new(predicate), passed: Vec::new() }
     }
 }
 
@@ -25,9 +25,11 @@ impl Operator for Filter {
 
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         while self.input.next(cx, out)? {
-            self.predicate.select(out, cx, &mut self.passed)?;
-            if !self.passed.is_empty() {
-                out.retain(&self.passed);
+            let failure = self.predicate.select(out, &mut cx.scope(), &mut self.passed)?;
+            out.retain(&self.passed);
+            if let Some(failure) = failure {
+                return cx.fail_after(out, failure.error);
+            } else if out.rows > 0 {
                 return Ok(true);
             }
         }

@@ -12,6 +12,12 @@
 //! rewinds the operators and finds their buffers still there, so a prepared one-row statement
 //! allocates nothing.
 //!
+//! Batches must not show: a statement does just what it would do one row at a time. Two rules see to
+//! that. Where expressions have side effects, the steps that could notice are *paced*, and given
+//! single rows (see `build`). And a step that fails on a row first yields the rows before it, so the
+//! error is raised only if its row is asked for, which past a LIMIT it is not
+//! (see [`Context::fail_after`]).
+//!
 //! Operators that hold many rows reserve memory from the statement's budget, and move rows to
 //! temporary files when it is refused (see `memory` and `spill`). Scans and writes are operators
 //! too, but live in `access`.
@@ -50,7 +56,7 @@ use std::sync::Arc;
 
 pub use context::{Context, RunState};
 pub use crew::{Crew, PageReader};
-pub use eval::{Detached, Evaluator, Scope};
+pub use eval::{Detached, Evaluator, Predicate, Scope};
 pub use limit::RowLimit;
 pub use measure::StepStats;
 pub use memory::Limits;

@@ -2,7 +2,7 @@
 
 use super::values::Values;
 use super::{Context, Sieve};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::types::Type;
 use crate::vector::{BATCH_MEMORY, Batch};
 
@@ -36,10 +36,11 @@ pub trait Operator: Send {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
 enum Progress {
     Rewound,
     Running,
+    /// The next row is the one that this error was met on.
+    Failing(Error),
     Ended,
 }
 
@@ -55,6 +56,8 @@ pub struct Source {
     progress: Progress,
     /// Whether it is read just once in an execution of the statement.
     runs_once: bool,
+    /// Whether it hands on one row at a time.
+    paced: bool,
     backlog: Option<Box<Backlog>>,
 }
 
@@ -69,13 +72,25 @@ struct Backlog {
 impl Source {
     /// Wraps an operator that yields columns of `types`.
     pub fn new(operator: Box<dyn Operator>, types: Vec<Type>) -> Self {
-        Self { operator, types, progress: Progress::Rewound, runs_once: false, backlog: None }
+        Self {
+            operator,
+            types,
+            progress: Progress::Rewound,
+            runs_once: false,
+            paced: false,
+            backlog: None,
+        }
     }
 
     /// Says whether it is read just once in an execution of the statement. If so, in a large run,
     /// its operator is dropped at its last row, which leaves its memory to the steps above.
     pub(super) fn running_once(self, runs_once: bool) -> Self {
         Self { runs_once, ..self }
+    }
+
+    /// Says whether it is to hand on one row at a time.
+    pub(super) fn paced(self, paced: bool) -> Self {
+        Self { paced, ..self }
     }
 
     /// The types of the columns.
@@ -90,13 +105,14 @@ impl Source {
 
     /// See [`Operator::sift`].
     pub fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
-        self.operator.sift(column, sieve)
+        // A row that is dropped early would not have its side effects.
+        !self.paced && self.operator.sift(column, sieve)
     }
 
     /// Whether the next read is sure to find no rows.
     #[inline]
     pub fn has_ended(&self) -> bool {
-        self.progress == Progress::Ended && self.backlog.is_none()
+        matches!(self.progress, Progress::Ended) && self.backlog.is_none()
     }
 
     /// Makes the next read begin a new run.
@@ -154,23 +170,29 @@ impl Source {
             }
         }
         // A failure ends the run too.
-        if std::mem::replace(&mut self.progress, Progress::Ended) == Progress::Rewound {
-            self.operator.open(cx)?;
+        match std::mem::replace(&mut self.progress, Progress::Ended) {
+            Progress::Rewound => self.operator.open(cx)?,
+            Progress::Failing(error) => return Err(error),
+            Progress::Running | Progress::Ended => {}
         }
         cx.check_interrupt()?;
         let found = self.operator.next(cx, out)?;
         if found {
             let bytes = out.memory();
             cx.state.largest_batch = cx.state.largest_batch.max(bytes);
-            if bytes > OVERSIZED_BYTES {
+            if self.paced {
+                self.put_back(out, 1);
+            } else if bytes > OVERSIZED_BYTES {
                 self.put_back(out, out.rows_within(0, BATCH_MEMORY));
                 self.backlog.iter_mut().for_each(|backlog| backlog.step = usize::MAX);
             }
-            if cx.state.is_large() || !self.operator.is_spent() {
+            if let Some(error) = cx.state.deferred.take() {
+                self.progress = Progress::Failing(error);
+            } else if cx.state.is_large() || !self.operator.is_spent() {
                 self.progress = Progress::Running;
             }
         } else if self.runs_once && cx.state.is_large() {
-            self.operator = Box::new(Values::new(&[]));
+            self.operator = Box::new(Values::new(&[], 0));
         }
         Ok(found)
     }

@@ -90,6 +90,7 @@ impl Writer<'_> {
                 _ => format!("(NOT {})", one(operand)),
             },
             ExprKind::IsNull(value) => format!("({} IS NULL)", one(value)),
+            ExprKind::Tentative(condition) => format!("(TENTATIVE {})", one(condition)),
             ExprKind::InList(value, items) => format!("({} IN ({}))", one(value), all(items, ", ")),
             ExprKind::InArray(pair) => format!("({} = ANY ({}))", one(&pair[0]), one(&pair[1])),
             ExprKind::Case(case) => self.case(case, columns),

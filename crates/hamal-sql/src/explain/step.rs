@@ -270,7 +270,10 @@ impl Writer<'_> {
             ScanColumn::Column(at) => self.column_name(scan, *at),
             ScanColumn::RowId => format!("{}.ctid", scan.alias),
         };
-        let read: Vec<String> = scan.columns.iter().map(name).collect();
+        let mut read: Vec<String> = scan.columns.iter().map(name).collect();
+        if matches!(scan.access, Access::Row(_)) {
+            read.push(format!("changed({})", scan.alias));
+        }
         let mut block = Block { columns: read[..yielded].to_vec(), ..Block::default() };
         let index_name = |access: &IndexAccess| scan.table.indexes[access.index].name.clone();
         let method = match &scan.access {

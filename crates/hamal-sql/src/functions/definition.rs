@@ -65,6 +65,8 @@ pub(super) struct Definition {
     pub(super) result: Param,
     pub(super) notation: Notation,
     pub(super) volatility: Volatility,
+    /// The least volatile functions whose results a call can change, if it has side effects.
+    pub(super) affects: Option<Volatility>,
     /// Whether a null argument always gives null.
     pub(super) strict: bool,
     pub(super) body: Body,
@@ -85,6 +87,7 @@ pub(super) const fn define(
         result,
         notation: if is_word { Notation::Function } else { Notation::Operator },
         volatility: Volatility::Immutable,
+        affects: None,
         strict: true,
         body,
     }
@@ -109,6 +112,12 @@ impl Definition {
     pub(super) const fn volatile(mut self) -> Self {
         self.volatility = Volatility::Volatile;
         self
+    }
+
+    /// The function is volatile, and a call can change what others that are at least this volatile give.
+    pub(super) const fn affects(mut self, others: Volatility) -> Self {
+        self.affects = Some(others);
+        self.volatile()
     }
 
     /// The function may give a value although an argument is null.

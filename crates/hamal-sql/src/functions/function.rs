@@ -148,6 +148,11 @@ impl ScalarFunction {
         self.definition.volatility
     }
 
+    /// The least volatile functions whose results a call can change, if it has side effects.
+    pub fn affects(&self) -> Option<Volatility> {
+        self.definition.affects
+    }
+
     /// Whether a null argument always gives null.
     pub fn is_strict(&self) -> bool {
         self.definition.strict

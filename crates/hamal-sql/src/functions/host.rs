@@ -92,6 +92,7 @@ impl Signature {
             result: Param::Of(self.result),
             notation: Notation::Function,
             volatility,
+            affects: (volatility == Volatility::Volatile).then_some(volatility),
             strict: false,
             body,
         }

@@ -1,4 +1,4 @@
-//! The third pass: building each step of the executable plan for what its parent needs.
+//! The last pass: building each step of the executable plan for what its parent needs.
 
 use super::lower::positions;
 use super::predicate::{is_small, substitute};
@@ -126,7 +126,7 @@ impl Optimizer<'_> {
             Logical::WorkTable { id, columns } => {
                 Ok(self.step(Node::WorkTable(id), columns, 10.0, 10.0 * cost::ROW))
             }
-            Logical::Relock(input, read) => self.relock(*input, read, needed, wanted),
+            Logical::Relock(input, relocking) => self.relock(*input, relocking, needed, wanted),
             Logical::Write(write) => self.write(*write, needed),
         }
     }
@@ -286,11 +286,11 @@ impl Optimizer<'_> {
         wanted: Wanted,
     ) -> Result<Built> {
         let (mut ctes, mut cost) = (Vec::with_capacity(definitions.len()), 0.0);
-        for CteDefinition { id, name, query, eager } in definitions {
+        for CteDefinition { id, name, query, timing } in definitions {
             let built = self.build_query(query, Wanted::default())?;
             self.cte_rows.push((id, built.plan.rows));
             cost += built.cost;
-            ctes.push(Cte { id, name, plan: built.plan, eager });
+            ctes.push(Cte { id, name, plan: built.plan, timing });
         }
         let body = self.build(body, needed, wanted)?;
         let (rows, sorted) = (body.plan.rows, body.sorted);

@@ -241,6 +241,7 @@ impl Optimizer<'_> {
                 1.0 - terms.iter().map(|term| 1.0 - self.selectivity([term])).product::<f64>()
             }
             ExprKind::Not(operand) => (1.0 - self.selectivity([&**operand])).max(0.01),
+            ExprKind::Tentative(bare) => self.selectivity([&**bare]),
             ExprKind::IsNull(value) => self
                 .column_facts(value)
                 .map_or(0.01, |facts| facts.null_fraction.max(1.0 / facts.rows)),

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashMapExt};
 
 use super::Optimizer;
 use super::predicate::{
-    conjuncts, is_copyable, is_false, is_fixed, is_small, rejects_nulls, substitute,
+    conjuncts, hedge, is_copyable, is_false, is_fixed, is_small, rejects_nulls, substitute,
 };
 use super::pushdown::{has_no_rows, no_rows};
 use crate::bind::IdSet;
@@ -52,14 +52,23 @@ impl Optimizer<'_> {
         };
         let is_late =
             |predicate: &mut Expr| predicate.is_volatile() || predicate.contains(&is_correlated);
-        let late = predicates.extract_if(.., is_late).collect();
+        let mut late: Vec<Expr> = predicates.extract_if(.., is_late).collect();
         propagate_constants(&mut predicates, &mut members);
         for (member, own) in members.iter_mut().zip(&columns) {
             let conditions =
                 if member.kind == JoinKind::Inner { &mut predicates } else { &mut member.on };
             let mut local: Vec<Expr> =
                 conditions.extract_if(.., |term| own.covers(term) && !term.is_volatile()).collect();
-            local.extend(conditions.iter().filter_map(|condition| restriction(condition, own)));
+            let mut implied: Vec<Expr> =
+                conditions.iter().filter_map(|condition| restriction(condition, own)).collect();
+            hedge(&mut implied);
+            // The joins may drop the rows on which a condition fails, so its verdict waits for them.
+            match member.kind {
+                JoinKind::Inner => drop(late.splice(0..0, hedge(&mut local))),
+                JoinKind::Left => conditions.extend(hedge(&mut local)),
+                _ => {}
+            }
+            local.append(&mut implied);
             self.push_below(&mut member.plan, conjuncts(local));
         }
         let empties = |member: &Member| {

@@ -121,7 +121,7 @@ impl Optimizer<'_> {
                 self.scan(read, needed, Wanted { top, ..Wanted::default() })?
             }
         };
-        self.lateral(kind, outer, inner, bindings, None, needed)
+        self.lateral(kind, outer, inner, bindings, needed)
     }
 
     /// A semi join as an inner join that starts from the distinct keys of its right side.
@@ -154,13 +154,12 @@ impl Optimizer<'_> {
         Ok(Built { sorted: false, ..joined })
     }
 
-    fn lateral(
+    pub(super) fn lateral(
         &mut self,
         kind: JoinKind,
         left: Built,
         right: Built,
         mut bindings: Vec<Binding>,
-        top: Option<RowCount>,
         needed: &IdSet,
     ) -> Result<Built> {
         bindings.iter_mut().try_for_each(|bound| self.lower(&mut bound.value, &left.columns))?;
@@ -170,7 +169,7 @@ impl Optimizer<'_> {
             left.cost + left.plan.rows * right.cost,
             left.sorted,
         );
-        let join = LateralJoin { kind, left: left.plan, right: right.plan, bindings, output, top };
+        let join = LateralJoin { kind, left: left.plan, right: right.plan, bindings, output };
         Ok(Built { sorted, ..self.step(Node::LateralJoin(Box::new(join)), columns, rows, cost) })
     }
 
@@ -187,26 +186,6 @@ impl Optimizer<'_> {
         let (left, right) = (self.narrow(left, &below)?, self.narrow(right, &below)?);
         let reverse = left.plan.rows < right.plan.rows;
         self.pair(JoinKind::Full, left, right, on, reverse, needed)
-    }
-
-    /// Locks the rows that `input` chose, one at a time, and yields them as they now are.
-    pub(super) fn relock(
-        &mut self,
-        input: Logical,
-        read: TableRead,
-        needed: &IdSet,
-        wanted: Wanted,
-    ) -> Result<Built> {
-        let (own, row_id) = (read.source.ids(), read.source.row_id());
-        let below: IdSet = needed.iter().filter(|id| !own.contains(id)).chain([row_id]).collect();
-        let input = self.build(input, &below, Wanted { top: None, ..wanted })?;
-        let input = self.narrow(input, &below)?;
-        let binding = self.arena.new_binding(self.arena.column(row_id));
-        let fresh: IdSet = needed.iter().filter(|&id| id != row_id).collect();
-        let row =
-            self.fetch(read, Expr::new(ExprKind::Outer(binding.slot), binding.value.ty), &fresh)?;
-        let top = wanted.top.filter(|_| wanted.order.is_empty()).cloned();
-        self.lateral(JoinKind::Inner, input, row, vec![binding], top, needed)
     }
 }
 

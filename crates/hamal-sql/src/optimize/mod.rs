@@ -1,9 +1,10 @@
-//! From a logical plan to an executable one, in three passes.
+//! From a logical plan to an executable one, in four passes.
 //!
 //! 1. `prepare` folds constants and puts each CTE that is read once in its place.
-//! 2. `pushdown` moves predicates towards the scans. On the way `join_graph` gathers adjacent joins
+//! 2. `postpone` moves the columns that can fail above the steps that drop rows.
+//! 3. `pushdown` moves predicates towards the scans. On the way `join_graph` gathers adjacent joins
 //!    into one graph, to which `unnest` adds the subqueries that can be joins.
-//! 3. `build` goes down the plan asking each step for just the columns, the order and the number
+//! 4. `build` goes down the plan asking each step for just the columns, the order and the number
 //!    of rows that are needed, and comes back up with the cheapest way to give them: `access`
 //!    picks indexes and `join_order` the order and method of joins, by the figures of `estimate`.
 //!
@@ -20,10 +21,12 @@ mod join_graph;
 mod join_method;
 mod join_order;
 mod lower;
+mod postpone;
 mod predicate;
 mod prepare;
 mod pushdown;
 mod ranges;
+mod relock;
 mod scan;
 mod sort;
 mod unnest;
@@ -76,6 +79,8 @@ struct Optimizer<'a> {
     cte_rows: Vec<(CteId, f64)>,
     /// How many steps enclose the one being built.
     depth: usize,
+    /// How many more expression nodes `postpone` may copy.
+    copies_left: usize,
     writes: bool,
     generic: bool,
 }
@@ -98,10 +103,12 @@ fn optimize(
         arena,
         cte_rows: Vec::new(),
         depth: 0,
+        copies_left: postpone::MAX_COPIED_NODES,
         writes: false,
         generic: true,
     };
     optimizer.prepare_all(&mut query.plan);
+    optimizer.postpone_all(&mut query);
     query.plan = optimizer.push_all(query.plan);
     if !optimizer.early_reads.is_empty() {
         query.plan =

@@ -60,7 +60,9 @@ pub fn can_fail(expr: &Expr) -> bool {
             (Notation::Cast, [value]) => {
                 !expr.ty.is_string() && !can_cast(value.ty, expr.ty, CastContext::Implicit)
             }
-            (Notation::Operator, [_, right]) => right.as_constant().is_none(),
+            (Notation::Operator, [_, right]) => {
+                !matches!(right.kind, ExprKind::Constant(_) | ExprKind::Parameter(_))
+            }
             _ => true,
         },
         ExprKind::Subquery(_) => true,
@@ -68,10 +70,28 @@ pub fn can_fail(expr: &Expr) -> bool {
     })
 }
 
-pub fn is_small(expr: &Expr) -> bool {
+/// Makes tentative those of some predicates that can fail, before they are moved below a step that
+/// drops rows. Returns them as they were, to be tested again above that step.
+pub fn hedge(predicates: &mut [Expr]) -> Vec<Expr> {
+    let is_risky = |predicate: &&mut Expr| {
+        !matches!(predicate.kind, ExprKind::Tentative(_))
+            && is_copyable(predicate)
+            && can_fail(predicate)
+    };
+    let replace =
+        |predicate: &mut Expr| std::mem::replace(predicate, predicate.clone().tentative());
+    predicates.iter_mut().filter(is_risky).map(replace).collect()
+}
+
+/// The number of nodes.
+pub fn size(expr: &Expr) -> usize {
     let mut nodes = 0;
     expr.walk(&mut |_| nodes += 1);
-    nodes <= SMALL
+    nodes
+}
+
+pub fn is_small(expr: &Expr) -> bool {
+    size(expr) <= SMALL
 }
 
 /// Replaces columns by the expressions that compute them.

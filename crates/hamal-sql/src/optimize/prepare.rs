@@ -43,7 +43,6 @@ impl Optimizer<'_> {
             Logical::Filter(_, predicates) | Logical::FullJoin { on: predicates, .. } => {
                 split(predicates)
             }
-            Logical::Relock(_, read) => split(&mut read.filters),
             Logical::Joins(joins) => {
                 split(&mut joins.predicates);
                 joins.members.iter_mut().for_each(|member| split(&mut member.on));

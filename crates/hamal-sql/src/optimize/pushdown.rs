@@ -1,7 +1,18 @@
-//! The second pass: moving each predicate as near to the scans as it can go.
+//! The third pass: moving each predicate as near to the scans as it can go.
+//!
+//! A predicate that can fail may count on a step that it would pass, or on a predicate that stays
+//! behind, to keep bad values from it:
+//!
+//! ```sql
+//! SELECT * FROM (SELECT value FROM answer EXCEPT SELECT 'n/a') AS rest WHERE value::int > 17
+//! ```
+//!
+//! So it stays where it is, and a [tentative](ExprKind::Tentative) copy goes down in its place.
 
 use super::Optimizer;
-use super::predicate::{conjuncts, is_copyable, is_false, is_small, rejects_nulls, substitute};
+use super::predicate::{
+    conjuncts, hedge, is_copyable, is_false, is_small, rejects_nulls, substitute,
+};
 use crate::bind::IdSet;
 use crate::bind::logical::{ColumnId, Logical, Member, Query};
 use crate::plan::fold::fold;
@@ -33,7 +44,12 @@ impl Optimizer<'_> {
             Logical::Scan(mut read) => {
                 // Subqueries cost the most, so they are left for the rows that pass the rest.
                 predicates.sort_by_key(Expr::has_subquery);
-                read.filters.extend(predicates);
+                for predicate in predicates {
+                    read.filters.push(match predicate.kind {
+                        ExprKind::Tentative(bare) => read.tentative.push_mut(*bare).clone(),
+                        _ => predicate,
+                    });
+                }
                 return self.read_before_writes(read);
             }
             Logical::Filter(input, mut own) => {
@@ -72,7 +88,8 @@ impl Optimizer<'_> {
                 self.push_below(input, below);
             }
             Logical::Expand { ref mut input, .. } => {
-                let below = covered(&mut predicates, &input.columns());
+                let mut below = covered(&mut predicates, &input.columns());
+                predicates.extend(hedge(&mut below));
                 self.push_below(input, below);
             }
             Logical::Sort(ref mut input, _) => {
@@ -83,10 +100,13 @@ impl Optimizer<'_> {
                 self.push_below(body, std::mem::take(&mut predicates));
             }
             Logical::Union { ref mut inputs, ref columns } => {
-                self.push_into_each(inputs, columns, &mut predicates)
+                let shared = copyable(&mut predicates, inputs.len());
+                self.push_into_each(inputs, columns, &shared);
             }
             Logical::SetOperation { ref mut inputs, ref columns, .. } => {
-                self.push_into_each(&mut inputs[..], columns, &mut predicates);
+                let mut shared = copyable(&mut predicates, inputs.len());
+                predicates.extend(hedge(&mut shared));
+                self.push_into_each(&mut inputs[..], columns, &shared);
             }
             _ => plan.for_each_input_mut(|input| self.push_below(input, Vec::new())),
         }
@@ -97,24 +117,15 @@ impl Optimizer<'_> {
         *plan = self.push(std::mem::take(plan), predicates);
     }
 
-    /// Gives each input of a set operation a copy of the predicates that can be copied.
-    fn push_into_each(
-        &mut self,
-        inputs: &mut [Query],
-        columns: &[ColumnId],
-        predicates: &mut Vec<Expr>,
-    ) {
-        let few = inputs.len() <= 8;
-        let shared: Vec<_> = predicates
-            .extract_if(.., |predicate| is_copyable(predicate) && (few || is_small(predicate)))
-            .collect();
+    /// Gives each input of a set operation a copy of some predicates.
+    fn push_into_each(&mut self, inputs: &mut [Query], columns: &[ColumnId], shared: &[Expr]) {
         for input in inputs {
             let renamed: Vec<_> = columns
                 .iter()
                 .zip(&input.columns)
                 .map(|(&id, &own)| (id, self.arena.column(own)))
                 .collect();
-            let mut copies = shared.clone();
+            let mut copies = shared.to_vec();
             copies.iter_mut().for_each(|predicate| substitute(predicate, &renamed));
             self.push_below(&mut input.plan, copies);
         }
@@ -161,12 +172,24 @@ pub(super) fn has_no_rows(plan: &Logical) -> bool {
     }
 }
 
+/// Takes out the predicates that are `movable`. Any that stay may be guarding them.
+fn take(predicates: &mut Vec<Expr>, movable: impl FnMut(&mut Expr) -> bool) -> Vec<Expr> {
+    let mut taken: Vec<Expr> = predicates.extract_if(.., movable).collect();
+    if !predicates.is_empty() {
+        predicates.extend(hedge(&mut taken));
+    }
+    taken
+}
+
 /// Takes out the predicates that read only some columns, and that may be evaluated more or less
 /// often.
 fn covered(predicates: &mut Vec<Expr>, columns: &IdSet) -> Vec<Expr> {
-    predicates
-        .extract_if(.., |predicate| columns.covers(predicate) && !predicate.is_volatile())
-        .collect()
+    take(predicates, |predicate| columns.covers(predicate) && !predicate.is_volatile())
+}
+
+/// Takes out the predicates of which so many copies can be made.
+fn copyable(predicates: &mut Vec<Expr>, copies: usize) -> Vec<Expr> {
+    take(predicates, |predicate| is_copyable(predicate) && (copies <= 8 || is_small(predicate)))
 }
 
 /// Takes out the predicates that can go below a step that computes columns, and rewrites them in
@@ -184,7 +207,7 @@ fn through(predicates: &mut Vec<Expr>, computed: &[(ColumnId, Expr)]) -> Vec<Exp
     let movable = |predicate: &mut Expr| {
         !pinned.is_read_by(predicate) && (!growing.is_read_by(predicate) || is_small(predicate))
     };
-    let mut below: Vec<Expr> = predicates.extract_if(.., movable).collect();
+    let mut below = take(predicates, movable);
     for predicate in &mut below {
         substitute(predicate, computed);
         fold(predicate);

@@ -75,8 +75,14 @@ impl Optimizer<'_> {
         Ok(None)
     }
 
-    /// Reads the row whose id is `row`.
-    pub(super) fn fetch(&mut self, read: TableRead, row: Expr, needed: &IdSet) -> Result<Built> {
+    /// Reads the row whose id is `row`, and tells in the column `changed` whether it has.
+    pub(super) fn fetch(
+        &mut self,
+        read: TableRead,
+        row: Expr,
+        needed: &IdSet,
+        changed: ColumnId,
+    ) -> Result<Built> {
         let path = Path {
             access: Access::Row(row),
             guaranteed: Vec::new(),
@@ -84,7 +90,10 @@ impl Optimizer<'_> {
             sorted: true,
             single: true,
         };
-        self.scan_along(read, path, 1.0, needed, Wanted::default())
+        let mut scan = self.scan_along(read, path, 1.0, needed, Wanted::default())?;
+        scan.columns.push(changed);
+        scan.plan.types.push(self.arena.columns[changed]);
+        Ok(scan)
     }
 
     fn scan_along(
@@ -95,11 +104,14 @@ impl Optimizer<'_> {
         needed: &IdSet,
         wanted: Wanted,
     ) -> Result<Built> {
-        let TableRead { source, lock, filters } = read;
+        let TableRead { source, lock, filters, tentative } = read;
         self.writes |= matches!(lock, RowLock::Shared(_) | RowLock::Exclusive(_));
         let remaining =
             filters.into_iter().enumerate().filter(|(at, _)| !path.guaranteed.contains(at));
-        let filters: Vec<Expr> = remaining.map(|(_, filter)| filter).collect();
+        let mut filters: Vec<Expr> = remaining.map(|(_, filter)| filter).collect();
+        // A row on which one of these fails is slow to find, so they come after the others.
+        let last: Vec<Expr> = filters.extract_if(.., |filter| tentative.contains(filter)).collect();
+        filters.extend(last.into_iter().map(Expr::tentative));
         let yielded: Vec<ColumnId> = source.ids().filter(|&id| needed.contains(id)).collect();
         let tested = IdSet::read_by(&filters);
         let layout: Vec<ColumnId> = yielded

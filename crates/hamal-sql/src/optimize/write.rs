@@ -9,7 +9,8 @@ use crate::bind::logical::{
 };
 use crate::catalog::{KeySource, ObjectId};
 use crate::error::Result;
-use crate::plan::{Access, Expr, ExprKind, Node, Plan, RowLock, Write, WriteKind};
+use crate::plan::{Access, CteTiming, Expr, ExprKind, Node, Plan, RowLock, Write, WriteKind};
+use crate::stack;
 
 /// The tables that the CTEs at the top of a statement write.
 pub(super) fn written_by_ctes(mut plan: &Logical) -> Vec<ObjectId> {
@@ -18,7 +19,9 @@ pub(super) fn written_by_ctes(mut plan: &Logical) -> Vec<ObjectId> {
     }
     let Logical::With(_, ctes) = plan else { return Vec::new() };
     let mut written = Vec::new();
-    for mut plan in ctes.iter().filter(|cte| cte.eager).map(|cte| &cte.query.plan) {
+    for mut plan in
+        ctes.iter().filter(|cte| cte.timing == CteTiming::Whole).map(|cte| &cte.query.plan)
+    {
         while let Logical::Map(input, _) | Logical::With(input, _) = plan {
             plan = input;
         }
@@ -45,7 +48,7 @@ impl Optimizer<'_> {
             read.source.ids().collect::<Vec<_>>(),
         );
         let query = Query { plan: Logical::Scan(read), columns: columns.clone() };
-        self.early_reads.push(CteDefinition { id, name, query, eager: true });
+        self.early_reads.push(CteDefinition { id, name, query, timing: CteTiming::First });
         Logical::CteScan { id, columns }.filter(later)
     }
 
@@ -61,14 +64,7 @@ impl Optimizer<'_> {
         let Built { plan: mut rows, cost, .. } = self
             .build_query(Query { plan: input.plan, columns: layout.clone() }, Wanted::default())?;
         if self.may_meet_own_changes(&target, &kind, &rows, &conflict_columns) {
-            rows = Plan {
-                types: rows.types.clone(),
-                node: Node::Materialize(Box::new(rows)),
-                rows: 1.0,
-                varies: false,
-                id: 0,
-            };
-            rows.rows = rows.inputs()[0].rows;
+            materialize(&mut rows);
         }
         kind.exprs_mut().try_for_each(|expr| self.lower(expr, &conflict_columns))?;
         let returning = returning.then(|| columns.iter().map(|id| id - target.first).collect());
@@ -105,6 +101,19 @@ impl Optimizer<'_> {
             }
         }
     }
+}
+
+/// Has all the rows of a write's input read before it yields one. Values with side effects are still
+/// computed as each row is written, so that RETURNING sees those of its own row.
+fn materialize(plan: &mut Plan) {
+    if let Node::Project { input, exprs } = &mut plan.node
+        && exprs.iter().any(|expr| expr.affects().is_some())
+        && !exprs.iter().any(Expr::has_subquery)
+    {
+        return stack::grow(|| materialize(input));
+    }
+    let node = std::mem::replace(&mut plan.node, Node::Values(Vec::new()));
+    plan.node = Node::Materialize(Box::new(Plan { node, types: plan.types.clone(), ..*plan }));
 }
 
 /// Whether assigning some columns can move a row to where the scan that found it has yet to go, or

@@ -1,6 +1,6 @@
 //! Shorthands for making expressions.
 
-use super::{Binding, Expr, ExprKind, RowCount, SortKey};
+use super::{Binding, Case, Expr, ExprKind, RowCount, SortKey};
 use crate::functions::{Comparison, ScalarFunction};
 use crate::types::{Type, Value};
 
@@ -85,6 +85,26 @@ impl Expr {
     #[must_use]
     pub fn null_test(self) -> Self {
         Self::new(ExprKind::IsNull(Box::new(self)), Type::BOOL)
+    }
+
+    /// `CASE WHEN test THEN chosen ELSE otherwise END`.
+    pub fn choice(test: Expr, chosen: Expr, otherwise: Expr) -> Self {
+        let ty = otherwise.ty;
+        let case = Case { operand: None, branches: vec![(test, chosen)], otherwise };
+        Self::new(ExprKind::Case(Box::new(case)), ty)
+    }
+
+    /// This where `test` is true, and null elsewhere.
+    #[must_use]
+    pub fn only_if(self, test: Expr) -> Self {
+        let null = Self::null(self.ty);
+        Self::choice(test, self, null)
+    }
+
+    /// This condition as a [tentative](ExprKind::Tentative) one.
+    #[must_use]
+    pub fn tentative(self) -> Self {
+        Self::new(ExprKind::Tentative(Box::new(self)), Type::BOOL)
     }
 
     /// Moves the expression out, and leaves a null in its place.

@@ -59,6 +59,9 @@ pub enum ExprKind {
     Not(Box<Expr>),
     /// IS NULL.
     IsNull(Box<Expr>),
+    /// A condition that a later step tests again, and that is tested here too only to drop rows
+    /// early. It is true for a row on which it fails, since a step in between may drop that row.
+    Tentative(Box<Expr>),
     /// Three-valued `value IN (list)`. The list is not empty and can be very long; when it reads
     /// no columns it is worth hashing.
     InList(Box<Expr>, Vec<Expr>),

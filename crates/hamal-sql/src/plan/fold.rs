@@ -39,6 +39,11 @@ pub fn evaluate(function: &ScalarFunction, args: &[Expr]) -> Option<Result<Value
     Some(function.call(&values, &types, &mut Clock { zone: TimeZone::utc(), now: Timestamp(0) }))
 }
 
+/// Whether a simplified expression is a call on constants, which is still there only if it fails.
+fn always_fails(expr: &Expr) -> bool {
+    matches!(&expr.kind, ExprKind::Call(function, args) if evaluate(function, args).is_some())
+}
+
 fn is_null(expr: &Expr) -> bool {
     expr.as_constant().is_some_and(Value::is_null)
 }
@@ -78,6 +83,10 @@ fn simplify(expr: &mut Expr) -> Option<Expr> {
         ExprKind::Or(terms) => Some(connect(std::mem::take(terms), false)),
         ExprKind::Not(operand) => Some(negate(operand.take())),
         ExprKind::IsNull(operand) => Some(Expr::boolean(operand.as_constant()?.is_null())),
+        ExprKind::Tentative(operand) if operand.contains(&always_fails) => {
+            Some(Expr::boolean(true))
+        }
+        ExprKind::Tentative(operand) => operand.as_constant().is_some().then(|| operand.take()),
         ExprKind::InList(value, _) if is_null(value) => null,
         ExprKind::InList(value, list) => constant_membership(value, list),
         ExprKind::InArray(pair) => in_constant_array(pair),

@@ -73,6 +73,7 @@ pub fn excludes_null(predicate: &Expr, is_null: &impl Fn(&Expr) -> bool) -> bool
         ExprKind::Not(operand) if let ExprKind::IsNull(value) = &operand.kind => {
             yields_null(value, is_null)
         }
+        ExprKind::Tentative(operand) => excludes_null(operand, is_null),
         ExprKind::InArray(pair) => yields_null(&pair[0], is_null),
         ExprKind::Subquery(subquery) if let SubqueryKind::In(values) = &subquery.kind => {
             values.iter().any(|value| yields_null(value, is_null))
@@ -81,7 +82,8 @@ pub fn excludes_null(predicate: &Expr, is_null: &impl Fn(&Expr) -> bool) -> bool
     })
 }
 
-fn yields_null(expr: &Expr, is_null: &impl Fn(&Expr) -> bool) -> bool {
+/// Whether an expression is sure to be null when those that `is_null` picks out are.
+pub fn yields_null(expr: &Expr, is_null: &impl Fn(&Expr) -> bool) -> bool {
     let any = |operands: &[Expr]| {
         stack::grow(|| operands.iter().any(|operand| yields_null(operand, is_null)))
     };

@@ -3,7 +3,7 @@
 //! In each, `condition` and `output` number the left input's columns first and the right's after
 //! them. A pair of rows matches when the keys, if any, are equal and the condition is true.
 
-use super::{Binding, Expr, Plan, RowCount};
+use super::{Binding, Expr, Plan};
 
 /// Which rows a join yields.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -83,6 +83,4 @@ pub struct LateralJoin {
     pub bindings: Vec<Binding>,
     /// The columns to yield, each at most once.
     pub output: Vec<usize>,
-    /// Stop, running the right side for no further row, once this many have been yielded.
-    pub top: Option<RowCount>,
 }

@@ -268,8 +268,20 @@ pub struct Cte {
     pub id: CteId,
     /// Its name in the query.
     pub name: String,
-    /// Read only as far as some scan needs, unless `eager`.
+    /// What computes its rows.
     pub plan: Plan,
-    /// Run it to its end before the body starts, read or not. Set on a CTE that writes.
-    pub eager: bool,
+    /// When it is run.
+    pub timing: CteTiming,
+}
+
+/// When a [`Cte`] is run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum CteTiming {
+    /// Only as far as some scan needs.
+    Lazy,
+    /// To its end, before the body starts.
+    First,
+    /// To its end: when it is first read, or else after the body. That is the order of PostgreSQL's
+    /// writes in WITH, which decides who changes a row that two parts of a statement want to.
+    Whole,
 }

@@ -45,7 +45,8 @@ pub enum Access {
     Index(IndexAccess),
     /// The rows that any of several index accesses finds, each once, in any order.
     IndexUnion(Vec<IndexAccess>),
-    /// The row with this id, if it still exists. Locks a row that an unlocked scan has chosen.
+    /// The row with this id, if it still exists. Locks a row that an unlocked scan has chosen. The scan
+    /// yields one more column, which is true if the row has changed since the statement's snapshot.
     Row(Expr),
 }
 

@@ -30,7 +30,9 @@ macro_rules! walks {
                     | ExprKind::IsDistinct(pair)
                     | ExprKind::InArray(pair)
                     | ExprKind::NullIf(pair) => pair.$iter().for_each(visit),
-                    ExprKind::Not(operand) | ExprKind::IsNull(operand) => visit(operand),
+                    ExprKind::Not(operand)
+                    | ExprKind::IsNull(operand)
+                    | ExprKind::Tentative(operand) => visit(operand),
                     ExprKind::InList(value, list) => {
                         visit(value);
                         list.$iter().for_each(visit);
@@ -206,6 +208,18 @@ impl Expr {
         })
     }
 
+    /// The least volatile functions whose results its side effects can change, if it has any.
+    /// Subqueries are left aside.
+    pub fn affects(&self) -> Option<Volatility> {
+        let mut least = None;
+        self.walk(&mut |expr| {
+            if let ExprKind::Call(function, _) = &expr.kind {
+                least = least.into_iter().chain(function.affects()).min();
+            }
+        });
+        least
+    }
+
     /// The column, if this is nothing but a column.
     pub fn as_column(&self) -> Option<usize> {
         match self.kind {
@@ -255,9 +269,7 @@ impl Plan {
                 keys.chain(&join.condition).collect()
             }
             Node::NestedLoopJoin(join) => join.condition.iter().collect(),
-            Node::LateralJoin(join) => {
-                join.bindings.iter().map(|bound| &bound.value).chain(count(&join.top)).collect()
-            }
+            Node::LateralJoin(join) => join.bindings.iter().map(|bound| &bound.value).collect(),
             Node::Aggregate(aggregate) => {
                 let calls = aggregate.calls.iter().flat_map(AggregateCall::exprs);
                 aggregate.keys.iter().chain(calls).collect()

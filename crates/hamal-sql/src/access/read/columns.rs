@@ -4,14 +4,15 @@
 //! need, for the rows that are still in; the remaining columns are decoded for the rows that pass.
 //! The sieves of joins above the scan are stages too, and come first.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use hamal_storage::{RowBatch, RowId};
 
 use super::id_to_int;
 use crate::codec::RowDecoder;
-use crate::error::Result;
-use crate::exec::{Evaluator, KeySet, Scope, Sieve};
+use crate::error::{Error, Result};
+use crate::exec::{KeySet, Predicate, Scope, Sieve};
 use crate::plan::fold::terms_of;
 use crate::plan::{Expr, ExprKind, Scan, ScanColumn};
 use crate::types::{Layout, Type};
@@ -22,16 +23,11 @@ const WEAK_SIEVE_INTERVAL: u32 = 16;
 
 /// Rows as storage holds them, by number.
 pub trait StoredRows {
-    fn count(&self) -> usize;
     fn row(&self, row: u32) -> &[u8];
     fn id(&self, row: u32) -> RowId;
 }
 
 impl StoredRows for RowBatch {
-    fn count(&self) -> usize {
-        self.len()
-    }
-
     #[inline]
     fn row(&self, row: u32) -> &[u8] {
         self.row(row as usize)
@@ -45,10 +41,6 @@ impl StoredRows for RowBatch {
 
 /// A single row.
 impl StoredRows for (RowId, &[u8]) {
-    fn count(&self) -> usize {
-        1
-    }
-
     fn row(&self, _: u32) -> &[u8] {
         self.1
     }
@@ -64,6 +56,7 @@ pub struct Columns {
     /// What each of the scan's columns is. The first are yielded.
     columns: Vec<ScanColumn>,
     sieves: Vec<SieveStage>,
+    predicate: Predicate,
     conditions: Vec<Condition>,
     /// The rows that are still in.
     selection: Vec<u32>,
@@ -80,7 +73,8 @@ struct SieveStage {
 }
 
 struct Condition {
-    test: Evaluator,
+    /// Its places in the predicate.
+    terms: Range<usize>,
     reads: Vec<usize>,
     /// The columns that nothing needs after it.
     last_reads: Vec<usize>,
@@ -93,14 +87,14 @@ impl Columns {
             ScanColumn::Column(position) => scan.table.columns[position].ty,
             ScanColumn::RowId => Type::INT8,
         };
+        let mut predicate = Predicate::default();
+        let stages = |filter| conditions(filter, scan.columns.len(), yielded, &mut predicate);
         Self {
             decoder: RowDecoder::new(&scan.table),
             columns: scan.columns.clone(),
             sieves: Vec::new(),
-            conditions: scan
-                .filter
-                .as_ref()
-                .map_or_else(Vec::new, |filter| conditions(filter, scan.columns.len(), yielded)),
+            conditions: scan.filter.as_ref().map_or_else(Vec::new, stages),
+            predicate,
             selection: Vec::new(),
             decoded: Batch::new(&scan.columns.iter().map(type_of).collect::<Vec<_>>()),
             passed: Vec::new(),
@@ -119,9 +113,15 @@ impl Columns {
         }
     }
 
-    /// The numbers of the rows that pass the filter.
-    pub fn select(&mut self, rows: &impl StoredRows, scope: &mut Scope) -> Result<&[u32]> {
-        self.select_all(rows);
+    /// Chooses the rows in `range` that pass the filter. If it fails on one, only those before are
+    /// chosen, and the error is returned.
+    pub fn select(
+        &mut self,
+        rows: &impl StoredRows,
+        range: Range<usize>,
+        scope: &mut Scope,
+    ) -> Result<Option<Error>> {
+        self.select_all(range);
         for stage in 0..self.sieves.len() {
             if self.sieves[stage].resting > 0 {
                 self.sieves[stage].resting -= 1;
@@ -139,18 +139,33 @@ impl Columns {
             for read in 0..self.conditions[stage].reads.len() {
                 self.decode(self.conditions[stage].reads[read], rows)?;
             }
-            let condition = &mut self.conditions[stage];
-            condition.test.select_in(&self.decoded, scope, &mut self.passed)?;
+            let condition = &self.conditions[stage];
+            self.predicate.test(condition.terms.clone(), &self.decoded, scope, &mut self.passed)?;
             condition.last_reads.iter().for_each(|&column| self.decoded.columns[column].clear());
             self.narrow();
         }
-        Ok(&self.selection)
+        if self.predicate.has_doubts() { self.settle(rows, scope) } else { Ok(None) }
     }
 
-    /// Chooses every row, without a test.
-    pub fn select_all(&mut self, rows: &impl StoredRows) {
+    #[cold]
+    fn settle(&mut self, rows: &impl StoredRows, scope: &mut Scope) -> Result<Option<Error>> {
+        (0..self.columns.len()).try_for_each(|column| self.decode(column, rows))?;
+        self.passed.clear();
+        self.passed.extend(0..self.selection.len() as u32);
+        let failure = self.predicate.settle(&self.decoded, scope, &mut self.passed)?;
+        self.narrow();
+        Ok(failure.map(|failure| failure.error))
+    }
+
+    /// The numbers of the rows that were last chosen.
+    pub fn selection(&self) -> &[u32] {
+        &self.selection
+    }
+
+    /// Chooses every row in `range`, without a test.
+    pub fn select_all(&mut self, range: Range<usize>) {
         self.selection.clear();
-        self.selection.extend(0..rows.count() as u32);
+        self.selection.extend(range.start as u32..range.end as u32);
         self.decoded.clear();
         self.decoded.rows = self.selection.len();
     }
@@ -196,7 +211,12 @@ impl Columns {
 }
 
 /// Cuts `filter` into stages. Terms that need no further column stay with the one before.
-fn conditions(filter: &Expr, columns: usize, yielded: usize) -> Vec<Condition> {
+fn conditions(
+    filter: &Expr,
+    columns: usize,
+    yielded: usize,
+    predicate: &mut Predicate,
+) -> Vec<Condition> {
     let mut terms: Vec<&Expr> = terms_of(filter).iter().collect();
     terms.sort_by_key(|term| !is_cheap_and_safe(term));
     let mut stages: Vec<(Vec<&Expr>, Vec<usize>)> = Vec::new();
@@ -215,7 +235,7 @@ fn conditions(filter: &Expr, columns: usize, yielded: usize) -> Vec<Condition> {
     for (stage, (terms, reads)) in stages.into_iter().enumerate() {
         let last_reads = (yielded..columns).filter(|&column| last_stage[column] == Some(stage));
         conditions.push(Condition {
-            test: Evaluator::all_of(&terms),
+            terms: predicate.add_terms(&terms),
             reads,
             last_reads: last_reads.collect(),
         });
@@ -223,8 +243,7 @@ fn conditions(filter: &Expr, columns: usize, yielded: usize) -> Vec<Condition> {
     conditions
 }
 
-/// Whether `term` compares an integer or a date with a given value. Testing that early saves work,
-/// and cannot raise an error that the written order would have avoided.
+/// Whether `term` compares an integer or a date with a given value. Testing that early saves work.
 fn is_cheap_and_safe(term: &Expr) -> bool {
     let ExprKind::Compare(_, operands) = &term.kind else { return false };
     let [left, right] = &**operands;

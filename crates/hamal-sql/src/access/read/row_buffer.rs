@@ -63,10 +63,6 @@ impl RowBuffer {
 }
 
 impl StoredRows for RowBuffer {
-    fn count(&self) -> usize {
-        self.ids.len()
-    }
-
     #[inline]
     fn row(&self, row: u32) -> &[u8] {
         let start = row.checked_sub(1).map_or(0, |before| self.ends[before as usize]);

@@ -4,6 +4,7 @@
 //! chooses rows from the statement's snapshot and then locks each; one that has changed meanwhile is
 //! tested again, as it now is.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use hamal_storage::{HeapScan, Isolation, Locked, Read, RowBatch, RowId, Wait};
@@ -13,7 +14,7 @@ use super::path::{IndexPath, Path};
 use super::shared::SharedReader;
 use super::{RowBuffer, id_from_int};
 use crate::catalog::Table;
-use crate::error::{Result, SqlState};
+use crate::error::{Error, Result, SqlState};
 use crate::exec::{Context, Crew, Detached, Evaluator, Operator, RowLimit, Sieve};
 use crate::plan::{Access, LockWait, RowLock, Scan};
 use crate::types::Type;
@@ -27,14 +28,17 @@ const FIRST_BATCH_ROWS: usize = 32;
 /// that it is long and that its rows are wanted.
 const BATCHES_ALONE: usize = 8;
 
-/// The operator for a scan that yields columns of `types`.
-pub fn scan(scan: &Scan, types: &[Type]) -> Box<dyn Operator> {
-    let (table, columns) = (Arc::clone(&scan.table), Columns::new(scan, types.len()));
+/// The operator for a scan that yields columns of `types`. If it is `paced`, it tests no row before
+/// the one before has been yielded.
+pub fn scan(scan: &Scan, types: &[Type], paced: bool) -> Box<dyn Operator> {
+    let yielded = types.len() - usize::from(matches!(scan.access, Access::Row(_)));
+    let (table, columns) = (Arc::clone(&scan.table), Columns::new(scan, yielded));
     let path = match &scan.access {
         Access::Heap => Path::Heap(HeapScan::default()),
         Access::Index(access) => Path::Index(Box::new(IndexPath::new(&table, access))),
         Access::IndexUnion(accesses) => Path::union(&table, accesses),
         Access::Row(id) => {
+            assert!(scan.filter.is_none(), "a chosen row is tested again above its scan");
             let locker = Locker::new(table, scan.lock);
             return Box::new(RowFetch { id: Evaluator::new(id), columns, locker, done: false });
         }
@@ -47,7 +51,10 @@ pub fn scan(scan: &Scan, types: &[Type]) -> Box<dyn Operator> {
         top: RowLimit::new(scan.top.as_ref()),
         wanted: 0,
         batch_rows: 0,
+        paced,
         found: RowBatch::default(),
+        untested: 0..0,
+        has_more: false,
         selection: Vec::new(),
         sieves: Vec::new(),
         batches: 0,
@@ -70,7 +77,11 @@ struct TableScan {
     /// How many more rows this run may yield.
     wanted: usize,
     batch_rows: usize,
+    paced: bool,
     found: RowBatch,
+    /// The rows in `found` that are still to be tested, and whether the path has more after them.
+    untested: Range<usize>,
+    has_more: bool,
     selection: Vec<u32>,
     sieves: Vec<(usize, Sieve)>,
     /// The batches fetched in this run.
@@ -105,17 +116,25 @@ impl TableScan {
             && cx.store.session.isolation == Isolation::ReadCommitted
     }
 
-    fn emit_found(&mut self, cx: &mut Context, out: &mut Batch) -> Result<()> {
-        if self.locks_afterwards(cx) {
-            return self.emit_locked(cx, out);
+    /// Tests some of the rows found, and yields those that pass, up to any on which the filter fails.
+    fn emit_found(&mut self, cx: &mut Context, out: &mut Batch) -> Result<Option<Error>> {
+        let mut rows = self.untested.clone();
+        if self.paced {
+            rows.end = rows.start + 1;
         }
-        self.columns.select(&self.found, &mut cx.scope())?;
-        self.columns.emit(&self.found, self.wanted, out)
+        self.untested.start = rows.end;
+        let failure = self.columns.select(&self.found, rows, &mut cx.scope())?;
+        match self.locks_afterwards(cx) {
+            true => self.emit_locked(cx, out)?,
+            false => self.columns.emit(&self.found, self.wanted, out)?,
+        }
+        self.wanted -= out.rows;
+        Ok(failure.filter(|_| self.wanted > 0))
     }
 
     fn emit_locked(&mut self, cx: &mut Context, out: &mut Batch) -> Result<()> {
         self.selection.clear();
-        self.selection.extend(self.columns.select(&self.found, &mut cx.scope())?);
+        self.selection.extend(self.columns.selection());
         self.locker.rows.clear();
         for &row in &self.selection {
             let id = self.found.id(row as usize);
@@ -134,7 +153,7 @@ impl TableScan {
                 }
             }
         }
-        self.columns.select_all(&self.locker.rows);
+        self.columns.select_all(0..self.locker.rows.ids().len());
         self.columns.emit(&self.locker.rows, self.wanted, out)
     }
 }
@@ -144,6 +163,7 @@ impl Operator for TableScan {
         self.wanted = self.top.rows_needed(cx)?.try_into().unwrap_or(usize::MAX);
         self.batch_rows = FIRST_BATCH_ROWS;
         (self.batches, self.crew) = (0, None);
+        (self.untested, self.has_more) = (0..0, true);
         self.columns.set_sieves(&self.sieves);
         let read = match self.lock {
             RowLock::Read | RowLock::Shared(_) => Read::Plain,
@@ -154,22 +174,27 @@ impl Operator for TableScan {
     }
 
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
-        while self.wanted > 0 {
-            if self.batches == BATCHES_ALONE {
-                self.share(cx, out)?;
+        while !self.is_spent() {
+            if self.untested.is_empty() {
+                if self.batches == BATCHES_ALONE {
+                    self.share(cx, out)?;
+                }
+                self.batches += 1;
+                if let Some(crew) = &mut self.crew {
+                    return crew.next(cx, out);
+                }
+                self.found.clear();
+                self.has_more =
+                    self.path.fetch(self.batch_rows.min(self.wanted), cx, &mut self.found)?;
+                self.untested = 0..self.found.len();
+                cx.note_buffer(self.found.byte_len());
+                self.batch_rows = (self.batch_rows * 4).min(BATCH_ROWS);
             }
-            self.batches += 1;
-            if let Some(crew) = &mut self.crew {
-                return crew.next(cx, out);
+            if !self.untested.is_empty()
+                && let Some(error) = self.emit_found(cx, out)?
+            {
+                return cx.fail_after(out, error);
             }
-            self.found.clear();
-            let more = self.path.fetch(self.batch_rows.min(self.wanted), cx, &mut self.found)?;
-            cx.note_buffer(self.found.byte_len());
-            self.batch_rows = (self.batch_rows * 4).min(BATCH_ROWS);
-            if !self.found.is_empty() {
-                self.emit_found(cx, out)?;
-            }
-            self.wanted = if more { self.wanted - out.rows } else { 0 };
             if out.rows > 0 {
                 return Ok(true);
             }
@@ -179,11 +204,11 @@ impl Operator for TableScan {
     }
 
     fn is_spent(&self) -> bool {
-        self.wanted == 0
+        self.wanted == 0 || (self.untested.is_empty() && !self.has_more)
     }
 
     fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
-        let taken = self.lock == RowLock::Read && self.top.is_absent();
+        let taken = self.lock == RowLock::Read && self.top.is_absent() && !self.paced;
         self.sieves.extend(taken.then(|| (column, sieve.clone())));
         taken
     }
@@ -210,12 +235,16 @@ impl Operator for RowFetch {
         let Some(id) = self.id.scalar(cx)?.value(0).as_i64().map(id_from_int) else {
             return Ok(false);
         };
-        let found = matches!(self.locker.lock(id, cx)?, Locked::Unchanged | Locked::Changed)
-            && self.locker.candidate_passes(id, &mut self.columns, cx)?;
-        if found {
-            self.columns.emit(&(id, self.locker.rows.candidate()), 1, out)?;
+        let state = self.locker.lock(id, cx)?;
+        if !matches!(state, Locked::Unchanged | Locked::Changed) {
+            return Ok(false);
         }
-        Ok(found)
+        self.columns.select_all(0..1);
+        self.columns.emit(&(id, self.locker.rows.candidate()), 1, out)?;
+        if let Some(changed) = out.columns.last_mut() {
+            changed.push_bool(matches!(state, Locked::Changed));
+        }
+        Ok(true)
     }
 }
 
@@ -259,6 +288,7 @@ impl Locker {
         columns: &mut Columns,
         cx: &mut Context,
     ) -> Result<bool> {
-        Ok(!columns.select(&(id, self.rows.candidate()), &mut cx.scope())?.is_empty())
+        let failure = columns.select(&(id, self.rows.candidate()), 0..1, &mut cx.scope())?;
+        failure.map_or(Ok(!columns.selection().is_empty()), Err)
     }
 }

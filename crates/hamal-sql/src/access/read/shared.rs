@@ -34,8 +34,9 @@ impl PageReader for SharedReader {
             {
                 self.scan.read(page, &mut self.found)?;
             }
-            self.columns.select(&self.found, scope)?;
+            let failure = self.columns.select(&self.found, 0..self.found.len(), scope)?;
             self.columns.emit(&self.found, usize::MAX, out)?;
+            failure.map_or(Ok(()), Err)?;
         }
         Ok(())
     }

@@ -18,6 +18,8 @@ pub struct Loader {
     given: Vec<usize>,
     /// The other positions, with what fills them.
     defaults: Vec<(usize, Evaluator)>,
+    /// Whether one default could notice the side effects of another.
+    row_by_row: bool,
     filter: Option<Evaluator>,
     /// Scratch: the rows with all the table's columns, and which of those given they are.
     rows: Batch,
@@ -34,13 +36,16 @@ impl Loader {
         store: &Store,
     ) -> Result<Self> {
         let others = table.columns.iter().enumerate().filter(|(at, _)| !given.contains(at));
-        let defaults = others.map(|(position, column)| {
-            Ok((position, Evaluator::new(&expression::default_value(column, store)?)))
-        });
+        let defaults = others
+            .map(|(position, column)| Ok((position, expression::default_value(column, store)?)));
+        let defaults: Vec<_> = defaults.collect::<Result<_>>()?;
+        let row_by_row = defaults.iter().any(|(_, value)| value.affects().is_some())
+            && defaults.iter().filter(|(_, value)| value.is_volatile()).count() > 1;
         let filter = filter.map(|tree| expression::copy_filter(tree, table, store)).transpose()?;
         Ok(Self {
             writer: TableWriter::new(table, store)?,
-            defaults: defaults.collect::<Result<_>>()?,
+            defaults: defaults.iter().map(|(at, value)| (*at, Evaluator::new(value))).collect(),
+            row_by_row,
             given,
             filter: filter.as_ref().map(Evaluator::new),
             rows: Batch::new(&table.types()),
@@ -54,8 +59,16 @@ impl Loader {
         let cx = &mut Context::new(store, &mut self.state);
         cx.check_interrupt()?;
         self.rows.clear();
-        for (position, default) in &mut self.defaults {
-            default.append_to(input, cx, &mut self.rows.columns[*position])?;
+        if self.row_by_row {
+            for row in 0..input.rows {
+                for (position, default) in &mut self.defaults {
+                    self.rows.columns[*position].push_row(default.row(input, row, cx)?, 0);
+                }
+            }
+        } else {
+            for (position, default) in &mut self.defaults {
+                default.append_to(input, cx, &mut self.rows.columns[*position])?;
+            }
         }
         for (vector, &position) in input.columns.iter_mut().zip(&self.given) {
             std::mem::swap(vector, &mut self.rows.columns[position]);

@@ -6,6 +6,7 @@ use super::conditional::{Case, Coalesce};
 use super::leaf::{Column, Constant, Outer, Parameter};
 use super::logic::{Connective, IsNull, Not};
 use super::membership::{InArray, InFixedList, InList};
+use super::predicate::Tentative;
 use super::{Node, subquery};
 use crate::exec::guard::{Guarded, needs_guard};
 use crate::functions::Volatility;
@@ -43,6 +44,7 @@ fn unguarded(expr: &Expr, depth: usize) -> Box<dyn Node> {
         ExprKind::Or(terms) => Box::new(Connective::or(children(terms))),
         ExprKind::Not(operand) => Box::new(Not::new(child(operand))),
         ExprKind::IsNull(operand) => Box::new(IsNull::new(child(operand))),
+        ExprKind::Tentative(condition) => Box::new(Tentative::new(child(condition))),
         ExprKind::InList(value, list) if list.iter().all(is_fixed) => {
             Box::new(InFixedList::new(child(value), value.ty, list, child))
         }

@@ -22,11 +22,13 @@ mod leaf;
 mod logic;
 mod membership;
 mod pieces;
+mod predicate;
 mod row_set;
 mod scope;
 mod subquery;
 
 pub(super) use bindings::Bindings;
+pub use predicate::Predicate;
 pub use scope::{Detached, Scope};
 
 use self::pieces::Pieces;
@@ -59,7 +61,7 @@ impl Evaluator {
     }
 
     /// Compiles the AND of `terms`.
-    pub fn all_of(terms: &[&Expr]) -> Self {
+    fn all_of(terms: &[&Expr]) -> Self {
         if let [term] = terms {
             return Self::new(term);
         }
@@ -145,21 +147,16 @@ impl Evaluator {
 
     /// Sets `passed` to the rows of `batch` for which the value is true.
     pub fn select(&mut self, batch: &Batch, cx: &mut Context, passed: &mut Vec<u32>) -> Result<()> {
-        self.select_in(batch, &mut cx.scope(), passed)
+        self.select_rows(Rows::all(batch), &mut cx.scope(), passed)
     }
 
-    /// As [`select`](Self::select), on any thread.
-    pub fn select_in(
-        &mut self,
-        batch: &Batch,
-        scope: &mut Scope,
-        passed: &mut Vec<u32>,
-    ) -> Result<()> {
+    #[inline]
+    fn select_rows(&mut self, rows: Rows, scope: &mut Scope, passed: &mut Vec<u32>) -> Result<()> {
         passed.clear();
         match &mut self.pieces {
-            _ if batch.rows == 0 => Ok(()),
-            Some(pieces) => pieces.select(&mut *self.root, Rows::all(batch), scope, passed),
-            None => self.root.select(Rows::all(batch), scope, passed),
+            _ if rows.len() == 0 => Ok(()),
+            Some(pieces) => pieces.select(&mut *self.root, rows, scope, passed),
+            None => self.root.select(rows, scope, passed),
         }
     }
 

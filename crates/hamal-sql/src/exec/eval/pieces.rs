@@ -10,11 +10,14 @@
 //! function whose results grow too large gives up with [`too_wide`](crate::functions::too_wide), and
 //! the rows are tried again in smaller pieces, down to one row. What was computed in vain is a few
 //! megabytes, and less than the batch was going to cost anyway.
+//!
+//! An expression whose calls can see each other's side effects, as in `nextval(s) + currval(s)`, is
+//! always evaluated in pieces of one row.
 
 use super::{Node, Rows, Scope, append_values};
 use crate::error::Result;
 use crate::exec::memory::Reservation;
-use crate::functions::is_too_wide;
+use crate::functions::{Volatility, is_too_wide};
 use crate::plan::{Expr, ExprKind};
 use crate::types::Layout;
 use crate::vector::{BATCH_ROWS, Vector};
@@ -39,11 +42,16 @@ impl Pieces {
     /// `None` if `exprs` can always be evaluated for a whole batch.
     pub fn needed_for<'e>(exprs: impl IntoIterator<Item = &'e Expr>) -> Option<Box<Self>> {
         let (mut nodes, mut makes_bytes, mut widest) = (0, false, BATCH_ROWS);
+        let (mut has_effects, mut changing_calls) = (false, 0);
         for expr in exprs {
             expr.walk(&mut |node| {
                 nodes += usize::from(!matches!(node.kind, ExprKind::Constant(_)));
                 makes_bytes |= matches!(node.kind, ExprKind::Call(..) | ExprKind::Subquery(_))
                     && node.ty.layout() == Layout::Bytes;
+                if let ExprKind::Call(function, _) = &node.kind {
+                    has_effects |= function.affects().is_some();
+                    changing_calls += usize::from(function.volatility() != Volatility::Immutable);
+                }
             });
             // Trying a row again would repeat its side effects.
             if expr.is_volatile() {
@@ -51,7 +59,7 @@ impl Pieces {
             }
         }
         let most = MAX_VALUES / nodes.max(1);
-        (makes_bytes || most < BATCH_ROWS).then(|| {
+        (makes_bytes || most < BATCH_ROWS || (has_effects && changing_calls > 1)).then(|| {
             let widest =
                 if most.min(widest) < BATCH_ROWS { most.clamp(1, widest) } else { usize::MAX };
             let (all_rows, passed) = (Vec::new(), Vec::new());

@@ -131,6 +131,9 @@ struct Memo {
     answers: Vector,
     key: Vec<u8>,
     key_bytes: usize,
+    /// The key of the last run that failed. The steps above try again to find the row at fault, and
+    /// without this each level of nesting would double the tries.
+    failure: Option<(Vec<u8>, Error)>,
     execution: u64,
     memory: Reservation,
 }
@@ -142,6 +145,7 @@ impl Memo {
             answers: Vector::new(ty),
             key: Vec::new(),
             key_bytes: 0,
+            failure: None,
             execution: 0,
             memory: Reservation::default(),
         }
@@ -153,7 +157,7 @@ impl Memo {
         if self.execution != cx.execution() || (!fits && self.answers.len() > 1) {
             self.places.clear();
             self.answers.clear();
-            self.key_bytes = 0;
+            (self.key_bytes, self.failure) = (0, None);
             self.execution = cx.execution();
             self.memory.release();
         }
@@ -194,11 +198,19 @@ impl Node for Answered {
                     self.out.push_row(&memo.answers, place);
                     continue;
                 }
+                if let Some((_, error)) = memo.failure.as_ref().filter(|(key, _)| *key == memo.key)
+                {
+                    return Err(error.clone());
+                }
             }
             self.bindings.bind(position, cx);
-            self.plan.run(cx, |source, batch, cx| {
+            let outcome = self.plan.run(cx, |source, batch, cx| {
                 self.question.answer(source, batch, cx, &mut self.out)
-            })?;
+            });
+            if let (Some(memo), Err(error)) = (&mut self.memo, &outcome) {
+                memo.failure = Some((memo.key.clone(), error.clone()));
+            }
+            outcome?;
             if let Some(memo) = &mut self.memo {
                 memo.remember(&self.out);
             }

@@ -3,9 +3,9 @@
 use super::keeps_unmatched_left;
 use crate::error::Result;
 use crate::exec::eval::Bindings;
-use crate::exec::{Context, Operator, RowLimit, Sieve, Source};
+use crate::exec::{Context, Operator, Sieve, Source};
 use crate::plan::{self, JoinKind};
-use crate::vector::{BATCH_MEMORY, BATCH_ROWS, Batch};
+use crate::vector::{BATCH_MEMORY, Batch};
 
 pub struct LateralJoin {
     kind: JoinKind,
@@ -13,9 +13,8 @@ pub struct LateralJoin {
     right: Source,
     bindings: Bindings,
     output: Vec<usize>,
-    top: RowLimit,
-    /// The rows that may still be yielded.
-    wanted: u64,
+    /// With this many rows to yield, it reads the right side no further.
+    batch_rows: usize,
     left_batch: Batch,
     right_batch: Batch,
     /// The current left row.
@@ -27,13 +26,12 @@ pub struct LateralJoin {
 }
 
 impl LateralJoin {
-    pub fn new(join: &plan::LateralJoin, left: Source, right: Source) -> Self {
+    pub fn new(join: &plan::LateralJoin, left: Source, right: Source, batch_rows: usize) -> Self {
         Self {
             kind: join.kind,
             bindings: Bindings::new(&join.bindings),
             output: join.output.clone(),
-            top: RowLimit::new(join.top.as_ref()),
-            wanted: 0,
+            batch_rows,
             left_batch: left.batch(),
             right_batch: right.batch(),
             left,
@@ -68,15 +66,13 @@ impl LateralJoin {
                 }
             }
         }
-        self.wanted = self.wanted.saturating_sub(rows as u64);
         self.row += usize::from(!self.matching);
         Ok(())
     }
 }
 
 impl Operator for LateralJoin {
-    fn open(&mut self, cx: &mut Context) -> Result<()> {
-        self.wanted = self.top.rows_needed(cx)?;
+    fn open(&mut self, _: &mut Context) -> Result<()> {
         self.left.rewind();
         self.left_batch.clear();
         (self.row, self.matching) = (0, false);
@@ -85,9 +81,13 @@ impl Operator for LateralJoin {
 
     fn next(&mut self, cx: &mut Context, out: &mut Batch) -> Result<bool> {
         self.left_rows.clear();
-        while self.wanted > 0 && self.left_rows.len() < BATCH_ROWS && out.memory() < BATCH_MEMORY {
+        let mut outcome = Ok(());
+        while outcome.is_ok()
+            && self.left_rows.len() < self.batch_rows
+            && out.memory() < BATCH_MEMORY
+        {
             if self.row < self.left_batch.rows {
-                self.step(cx, out)?;
+                outcome = self.step(cx, out);
             } else if self.left_rows.is_empty() && self.left.next(cx, &mut self.left_batch)? {
                 self.bindings.evaluate(&self.left_batch, cx)?;
                 self.row = 0;
@@ -101,11 +101,14 @@ impl Operator for LateralJoin {
             }
         }
         out.rows = self.left_rows.len();
-        Ok(out.rows > 0)
+        match outcome {
+            Ok(()) => Ok(out.rows > 0),
+            Err(error) => cx.fail_after(out, error),
+        }
     }
 
     fn sift(&mut self, column: usize, sieve: &Sieve) -> bool {
         let source = self.output[column];
-        self.top.is_absent() && source < self.left.types().len() && self.left.sift(source, sieve)
+        self.batch_rows > 1 && source < self.left.types().len() && self.left.sift(source, sieve)
     }
 }

@@ -10,7 +10,7 @@ use super::table::{END, JoinTable, tag};
 use super::{keeps_unmatched_left, keeps_unmatched_right};
 use crate::error::Result;
 use crate::exec::keys::Keys;
-use crate::exec::{Context, Evaluator};
+use crate::exec::{Context, Predicate};
 use crate::plan::{Expr, JoinKind};
 use crate::types::Type;
 use crate::vector::{Batch, NULL_ROW};
@@ -73,7 +73,7 @@ struct Sides<'a> {
 
 /// The part of a join's condition that is not its keys.
 pub struct Condition {
-    evaluator: Evaluator,
+    predicate: Predicate,
     /// The columns that it reads, the only ones that are filled in `batch`.
     columns: Vec<usize>,
     batch: Batch,
@@ -82,7 +82,7 @@ pub struct Condition {
 impl Condition {
     /// Compiles `expr`, which reads columns of `types`.
     pub fn new(expr: &Expr, types: &[Type]) -> Self {
-        Self { evaluator: Evaluator::new(expr), columns: expr.columns(), batch: Batch::new(types) }
+        Self { predicate: Predicate::new(expr), columns: expr.columns(), batch: Batch::new(types) }
     }
 }
 
@@ -187,6 +187,9 @@ impl Probe {
         self.check_keys(table);
         let sides =
             Sides { left: &self.left, left_width: self.rules.left_width, right: &table.rows };
+        let mut finished =
+            self.chains.get(self.next_chain).map_or(self.left.rows, |&(row, _)| row as usize);
+        let mut failure = None;
         if let Some(condition) = &mut self.rules.condition {
             condition.batch.clear();
             self.pairs.gather(
@@ -194,15 +197,17 @@ impl Probe {
                 condition.columns.iter().map(|&column| (column, column)),
                 &mut condition.batch,
             );
-            condition.evaluator.select(&condition.batch, cx, &mut self.passed)?;
+            failure =
+                condition.predicate.select(&condition.batch, &mut cx.scope(), &mut self.passed)?;
+            if let Some(failure) = &failure {
+                finished = self.pairs.left[failure.row as usize] as usize;
+            }
             self.pairs.retain(&self.passed);
         }
-        let finished =
-            self.chains.get(self.next_chain).map_or(self.left.rows, |&(row, _)| row as usize);
         let newly_settled = std::mem::replace(&mut self.settled, finished)..finished;
         self.apply_kind(if last { newly_settled } else { 0..0 });
         self.yield_pairs(table, out);
-        Ok(())
+        failure.map_or(Ok(()), |failure| cx.fail_after(out, failure.error).map(drop))
     }
 
     /// After the last left row: puts in `out` some of the right rows that are yielded on their own.

@@ -10,6 +10,7 @@ use super::text::text_array;
 use crate::catalog::{DATABASE_NAME, USER_NAME};
 use crate::error::{Result, SqlState};
 use crate::functions::Context;
+use crate::functions::Volatility::{Stable, Volatile};
 use crate::functions::call::{Call, Optional};
 use crate::functions::definition::*;
 use crate::types::Timestamp;
@@ -34,14 +35,14 @@ pub(super) static FUNCTIONS: &[Definition] = &[
     scalar("pg_sleep", &[FLOAT8], TEXT, |c| {
         c.map(|row, context| Some(sleep(row.get(0)?, context).map(|()| "")))
     })
-    .volatile(),
+    .affects(Volatile),
     scalar("random", &[], FLOAT8, |c| c.map(|_, _| fastrand::f64())).volatile(),
-    scalar("setseed", &[FLOAT8], TEXT, |c| c.map1(set_seed)).volatile(),
+    scalar("setseed", &[FLOAT8], TEXT, |c| c.map1(set_seed)).affects(Volatile),
     scalar("gen_random_uuid", &[], UUID, |c| c.map(|_, _| Uuid::new_v4())).volatile(),
     scalar("nextval", &[TEXT], INT8, |c| {
         c.map(|row, context| Some(context.next_value(row.get(0)?)))
     })
-    .volatile(),
+    .affects(Volatile),
     scalar("currval", &[TEXT], INT8, |c| {
         c.map(|row, context| Some(context.current_value(row.get(0)?)))
     })
@@ -54,7 +55,7 @@ pub(super) static FUNCTIONS: &[Definition] = &[
         })
     })
     .optional(1)
-    .volatile(),
+    .affects(Volatile),
     scalar("pg_get_serial_sequence", &[TEXT, TEXT], TEXT, |c| {
         c.map(|row, context| Some(context.serial_sequence(row.get(0)?, row.get(1)?)))
     })
@@ -73,7 +74,7 @@ pub(super) static FUNCTIONS: &[Definition] = &[
             Some(set.and_then(|()| context.setting(name)))
         })
     })
-    .volatile(),
+    .affects(Stable),
     scalar("current_schema", &[], TEXT, |c| {
         c.map(|_, context| Ok(context.schemas()?.into_iter().next()))
     })
