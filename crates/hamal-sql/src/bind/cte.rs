@@ -34,6 +34,8 @@ enum State {
     Silent,
     /// Its own query is being bound, at a place where it may not refer to itself, for this reason.
     Unready(&'static str),
+    /// It comes later in a WITH RECURSIVE, and already hides any table of its name.
+    Later,
     /// The recursive term of its query is being bound.
     Recursing,
 }
@@ -47,6 +49,19 @@ impl Binder<'_> {
         body: impl FnOnce(&mut Self) -> Result<Bound>,
     ) -> Result<Bound> {
         let Some(with) = with else { return body(self) };
+        let outer = self.ctes.len();
+        for cte in with.cte_tables.iter().skip(1).filter(|_| with.recursive) {
+            let (name, id) = (cte.alias.name.value.clone(), CteId(usize::MAX));
+            let state = State::Later;
+            self.ctes.push(CteEntry {
+                name,
+                id,
+                columns: Vec::new(),
+                state,
+                reads: 0,
+                varies: false,
+            });
+        }
         let first = self.ctes.len();
         let mut queries = Vec::new();
         for cte in &with.cte_tables {
@@ -75,6 +90,7 @@ impl Binder<'_> {
                 stored.push(CteDefinition { id: entry.id, name: entry.name, query, timing });
             }
         }
+        self.ctes.truncate(outer);
         if !stored.is_empty() {
             // The outputs may hold subqueries that read the CTEs, so they are computed inside.
             let mut computed = Vec::new();
@@ -226,6 +242,10 @@ impl Binder<'_> {
             State::Recursing if entry.reads == 1 => Logical::WorkTable { id, columns },
             State::Recursing => return Err(misplaced(name, "must not appear more than once")),
             State::Unready(problem) => return Err(misplaced(name, problem)),
+            State::Later => {
+                let feature = format!("a reference to the later WITH query \"{name}\"");
+                return Err(Error::unsupported(feature));
+            }
             State::Silent => {
                 let message = format!("WITH query \"{name}\" does not have a RETURNING clause");
                 return Err(SqlState::FEATURE_NOT_SUPPORTED.error(message));

@@ -3,12 +3,15 @@
 use sqlparser::ast;
 
 use super::expr::{Operand, untyped};
-use super::logical::{Grouping, Logical, Query, Subplan};
+use super::logical::{Grouping, Logical, Member, Query, Subplan, Windowing};
 use super::{Binder, Bound, Capture, Locate};
 use crate::error::{Error, Result, SqlState};
-use crate::functions::Function;
+use crate::functions::{Comparison, Function};
 use crate::plan::fold::fold;
-use crate::plan::{AggregateCall, Binding, Case, Expr, ExprKind, SetCall, Subquery, SubqueryKind};
+use crate::plan::{
+    AggregateCall, Binding, Case, Expr, ExprKind, Frame, JoinKind, SetCall, Subquery, SubqueryKind,
+    WindowCall, WindowFunction,
+};
 use crate::types::{Type, Value};
 
 /// A bound subquery, before it is known how its rows are used.
@@ -79,6 +82,33 @@ impl Binder<'_> {
     pub(super) fn scalar_subquery(&mut self, query: &ast::Query) -> Result<Expr> {
         let inner = self.single_column(query)?;
         Ok(self.subquery(SubqueryKind::Scalar, inner))
+    }
+
+    /// Joins to each of `rows` the only row of a subquery, which is run just once for all its columns,
+    /// and returns those. They are null if it has no row.
+    pub(super) fn join_single_row(&mut self, rows: &mut Logical, inner: Inner) -> Vec<Expr> {
+        let Query { plan, columns } = self.arena.materialize(inner.plan, inner.outputs);
+        let number = self.arena.new_column(Type::INT8);
+        let (function, frame) = (WindowFunction::RowNumber, Frame::default());
+        let calls = vec![(number, WindowCall { function, args: Vec::new(), filter: None, frame })];
+        let window = Windowing { partition_by: Vec::new(), order_by: Vec::new(), calls };
+        // A second row must fail as in a scalar subquery, so it is made to run one that has two.
+        let plan = Logical::Window(Box::new(plan), window);
+        let two_rows = Logical::Values { columns: Vec::new(), rows: vec![Vec::new(); 2] };
+        let too_many =
+            Inner { plan: two_rows, outputs: vec![Expr::boolean(true)], bindings: Vec::new() };
+        let is_first =
+            Expr::compare(Comparison::Eq, self.arena.column(number), Expr::literal(Value::Int8(1)));
+        let test = Expr::choice(
+            is_first,
+            Expr::boolean(true),
+            self.subquery(SubqueryKind::Scalar, too_many),
+        );
+        let member = Member::new(JoinKind::Left, plan.filter(vec![test]), Vec::new());
+        let mut joins = std::mem::take(rows).into_joins();
+        joins.members.push(Member { bindings: inner.bindings, ..member });
+        *rows = Logical::Joins(joins);
+        columns.into_iter().map(|id| self.arena.column(id)).collect()
     }
 
     /// `ARRAY(query)`, which is `array_agg` over the query except that no rows give an empty array.

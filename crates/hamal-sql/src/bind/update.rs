@@ -39,9 +39,10 @@ impl Binder<'_> {
             Some(UpdateTableFromKind::AfterSet(items)) => &items[..],
             _ => &[],
         };
-        let (target, rows) =
+        let (target, mut rows) =
             self.target_rows(&update.table, others, update.selection.as_ref(), "update")?;
-        let (columns, values) = self.assignments(&update.assignments, &target.table)?;
+        let (columns, values) =
+            self.assignments(&update.assignments, &target.table, Some(&mut rows))?;
         let input = self
             .arena
             .materialize(rows, [self.arena.column(target.row_id())].into_iter().chain(values));
@@ -136,11 +137,13 @@ impl Binder<'_> {
         Ok((target, rows))
     }
 
-    /// Binds a SET clause. Returns the positions of the columns, and their new values.
+    /// Binds a SET clause. Returns the positions of the columns, and their new values. `rows` is
+    /// the plan that those are computed from, if it is one that can be joined to.
     pub(super) fn assignments(
         &mut self,
         assignments: &[ast::Assignment],
         table: &Table,
+        mut rows: Option<&mut Logical>,
     ) -> Result<(Vec<usize>, Vec<Expr>)> {
         self.level.clause = Clause::plain("UPDATE");
         let (mut positions, mut values) = (Vec::new(), Vec::new());
@@ -150,7 +153,7 @@ impl Binder<'_> {
                     (std::slice::from_ref(name), vec![self.new_value(value)?])
                 }
                 AssignmentTarget::Tuple(names) => {
-                    (&names[..], self.new_row(value, names.len()).at(value)?)
+                    (&names[..], self.new_row(value, names.len(), rows.as_deref_mut()).at(value)?)
                 }
             };
             for (name, given) in names.iter().zip(given) {
@@ -182,7 +185,12 @@ impl Binder<'_> {
     }
 
     /// The right side of `SET (a, b) = ..`.
-    fn new_row(&mut self, syntax: &ast::Expr, width: usize) -> Result<Vec<Option<Expr>>> {
+    fn new_row(
+        &mut self,
+        syntax: &ast::Expr,
+        width: usize,
+        rows: Option<&mut Logical>,
+    ) -> Result<Vec<Option<Expr>>> {
         let mismatch =
             || SqlState::SYNTAX_ERROR.error("number of columns does not match number of values");
         match (row_fields(syntax), bare(syntax)) {
@@ -190,13 +198,22 @@ impl Binder<'_> {
                 fields.into_iter().map(|field| self.new_value(field)).collect()
             }
             (Some(_), _) => Err(mismatch()),
-            // There are no row values, so each column gets a subquery of its own.
             (None, ast::Expr::Subquery(query)) => {
+                let inner = self.inner_query(query)?;
+                if inner.outputs.len() != width {
+                    return Err(mismatch());
+                }
+                if width > 1 && inner.plan.contains(&|step| step.has_expr(Expr::is_volatile)) {
+                    let rows = rows.ok_or_else(|| {
+                        Error::unsupported("a volatile subquery for several columns of DO UPDATE")
+                    })?;
+                    return Ok(self.join_single_row(rows, inner).into_iter().map(Some).collect());
+                }
+                // There are no row values, so each column gets a subquery of its own, and all of
+                // those find the same row.
+                let mut first = Some(inner);
                 let column = |at| {
-                    let mut inner = self.inner_query(query)?;
-                    if inner.outputs.len() != width {
-                        return Err(mismatch());
-                    }
+                    let mut inner = first.take().map_or_else(|| self.inner_query(query), Ok)?;
                     inner.outputs = vec![inner.outputs.swap_remove(at)];
                     Ok(Some(self.subquery(SubqueryKind::Scalar, inner)))
                 };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hamal_storage::{ErrorKind, Heap, LockMode, Transaction, TxnId, Wait};
+use hamal_storage::{ErrorKind, Heap, LockMode, Transaction, Wait};
 
 use super::image::Entry;
 use super::shared::{OBJECTS, read_heap, root};
@@ -76,8 +76,7 @@ impl LocalCatalog {
             let shared = Arc::clone(&self.shared);
             let _no_ddl_commits = shared.publishing.read();
             self.refresh();
-            // Asking about any transaction makes it take its snapshot.
-            txn.sees(TxnId(0))?;
+            txn.take_snapshot()?;
             self.pinned = true;
         }
         Ok(())

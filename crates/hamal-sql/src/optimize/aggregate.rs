@@ -19,6 +19,9 @@ impl Optimizer<'_> {
         let (mut columns, mut keys): (Vec<_>, Vec<_>) = keys.into_iter().unzip();
         let (call_columns, mut calls): (Vec<_>, Vec<_>) = calls.into_iter().unzip();
         let below = IdSet::read_by(keys.iter().chain(calls.iter().flat_map(|call| call.exprs())));
+        // Then the one row of the result rests on nothing.
+        let is_needless = keys.is_empty() && calls.is_empty() && !input.has_effects();
+        let input = if is_needless { Logical::default() } else { input };
         let extremes = match &input {
             Logical::Scan(read) if keys.is_empty() => self.extremes(read, &calls, &below)?,
             _ => None,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use hamal_storage::Isolation;
+use hamal_storage::{Isolation, Transaction};
 
 use super::prepared::{Body, Buffer, Run, Stream, StreamSource, plan_again};
 use super::state::{OpenQuery, Unread};
@@ -102,6 +102,9 @@ impl Session {
         let source = if self.block.is_some() {
             self.enter_block()?;
             prepared.make_ready(&mut self.store())?;
+            if self.state.isolation == Isolation::ReadCommitted {
+                prepared.fix_view(&mut self.txn)?;
+            }
             StreamSource::Block(Some(self.txn.suspend_statement()))
         } else {
             let mut reader = self.readers.pop().unwrap_or_else(|| self.state.new_transaction());
@@ -110,6 +113,7 @@ impl Session {
             reader.begin(Isolation::Snapshot);
             reader.start_statement();
             prepared.make_ready(&mut Store { txn: &mut reader, session: &mut self.state })?;
+            prepared.fix_view(&mut reader)?;
             StreamSource::Own(reader)
         };
         let (planned, clock) = (prepared.plan_mut()?, self.state.statement);
@@ -165,6 +169,15 @@ impl Prepared {
             Body::Plan(planned) | Body::Explain(planned, _) => Ok(planned),
             Body::Empty | Body::Utility(_) => Err(Error::internal("the statement has no plan")),
         }
+    }
+
+    /// Takes a query's snapshot, so that it reads its tables as they are now however late it is fetched.
+    #[inline]
+    fn fix_view(&mut self, txn: &mut Transaction) -> Result<()> {
+        if !self.plan_mut()?.program().tables.is_empty() {
+            txn.take_snapshot()?;
+        }
+        Ok(())
     }
 
     /// Locks the plan's tables, renews it if need be, and starts its executor with the parameters.

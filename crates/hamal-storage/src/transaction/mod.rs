@@ -192,6 +192,12 @@ impl Transaction {
         self.actor().resume(statement);
     }
 
+    /// Takes the snapshot, if there is none. Otherwise the first read does.
+    #[inline]
+    pub fn take_snapshot(&mut self) -> Result<()> {
+        self.actor().ensure_snapshot()
+    }
+
     /// Whether the snapshot, which this takes if there is none, includes a transaction.
     pub fn sees(&mut self, txn: TxnId) -> Result<bool> {
         self.actor().ensure_snapshot()?;

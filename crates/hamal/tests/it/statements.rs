@@ -184,3 +184,15 @@ fn deep_definitions_fit_a_small_stack() {
     };
     std::thread::Builder::new().stack_size(2 << 20).spawn(work).unwrap().join().unwrap();
 }
+
+#[test]
+fn a_query_reads_the_tables_as_they_were_when_it_began() {
+    for begin in ["", "BEGIN ISOLATION LEVEL READ COMMITTED", "BEGIN READ ONLY"] {
+        let (db, conn) = setup("CREATE TABLE t AS SELECT 1 AS n");
+        conn.execute_batch(begin).unwrap();
+        let rows = conn.query("TABLE t", []).unwrap();
+        db.connect().unwrap().execute("UPDATE t SET n = 2", []).unwrap();
+        let read: hamal::Result<Vec<i32>> = rows.mapped(|row| row.get(0)).collect();
+        assert_eq!(read.unwrap(), [1], "{begin}");
+    }
+}

@@ -17,7 +17,7 @@ use crate::catalog::Table;
 use crate::codec::RowDecoder;
 use crate::error::{Result, SqlState};
 use crate::exec::{Context, Evaluator};
-use crate::plan::{ConflictAction, ConflictUpdate, OnConflict};
+use crate::plan::{ConflictAction, ConflictUpdate, Expr, OnConflict};
 use crate::vector::Batch;
 
 /// Inserts rows one at a time, or deals with the rows in their way.
@@ -38,6 +38,8 @@ struct Update {
     assigned: Vec<usize>,
     values: Vec<Evaluator>,
     filter: Option<Evaluator>,
+    /// Whether they hold a subquery, which may be the first to read a write in WITH, and so run it.
+    may_write: bool,
     decoder: RowDecoder,
     old: Batch,
     /// What the expressions read: the old row, then the proposed one.
@@ -92,7 +94,21 @@ impl Upsert {
             }
             if self.lock_rival(arbiter, id, writer, cx)? {
                 let Some(update) = &mut self.update else { return Ok(None) };
-                return update.apply(id, self.existing.candidate(), &self.proposed, writer, cx);
+                if !update.compute(self.existing.candidate(), &self.proposed, cx)? {
+                    return Ok(None);
+                }
+                // As in any UPDATE, a row that another part of the statement has changed is left alone.
+                let (heap, lock) = (self.table.heap, RowLock::Exclusive);
+                if update.may_write
+                    && matches!(
+                        self.existing.lock(cx.store.txn, heap, id, lock, Wait::Block)?,
+                        Locked::ChangedByStatement | Locked::Gone
+                    )
+                {
+                    return Ok(None);
+                }
+                writer.update(&[id], &update.old, &mut update.new, &update.assigned, cx)?;
+                return Ok(self.update.as_ref().map(|update| &update.new));
             }
             cx.check_interrupt()?;
         }
@@ -161,6 +177,7 @@ impl Update {
             assigned: update.columns.clone(),
             values: update.values.iter().map(Evaluator::new).collect(),
             filter: update.filter.as_ref().map(Evaluator::new),
+            may_write: update.values.iter().chain(&update.filter).any(Expr::has_subquery),
             decoder: RowDecoder::new(table),
             old: Batch::new(&types),
             both: Batch::new(&types.repeat(2)),
@@ -168,14 +185,8 @@ impl Update {
         }
     }
 
-    fn apply(
-        &mut self,
-        id: RowId,
-        stored: &[u8],
-        proposed: &Batch,
-        writer: &mut TableWriter,
-        cx: &mut Context,
-    ) -> Result<Option<&Batch>> {
+    /// Computes the new version of a `stored` row. False if the row is to stay as it is.
+    fn compute(&mut self, stored: &[u8], proposed: &Batch, cx: &mut Context) -> Result<bool> {
         cx.note_buffer(stored.len());
         self.old.clear();
         self.decoder.decode_rows(once(stored), &mut self.old)?;
@@ -186,7 +197,7 @@ impl Update {
         if let Some(filter) = &mut self.filter
             && filter.evaluate(&self.both, cx)?.value(0).as_bool() != Some(true)
         {
-            return Ok(None);
+            return Ok(false);
         }
 
         self.new.clear();
@@ -197,7 +208,6 @@ impl Update {
             }
         }
         self.new.rows = 1;
-        writer.update(&[id], &self.old, &mut self.new, &self.assigned, cx)?;
-        Ok(Some(&self.new))
+        Ok(true)
     }
 }
