@@ -8,7 +8,7 @@ use super::split::malformed;
 use crate::error::{Error, Result};
 use crate::types::input::check_text;
 use crate::types::{Date, Kind, MAX_VALUE_BYTES, Modifier, Numeric, Type, Value};
-use crate::vector::{BATCH_ROWS, Batch, Vector};
+use crate::vector::{BATCH_MEMORY, BATCH_ROWS, Batch, Vector};
 
 /// The most digits that always fit an `i64`.
 const MAX_DIGITS: usize = 18;
@@ -32,6 +32,8 @@ impl Rows {
     /// Whether it is time to insert them.
     pub fn is_full(&self) -> bool {
         self.batch.rows >= BATCH_ROWS
+            || (self.batch.columns.iter().any(Vector::has_long_values)
+                && self.batch.memory() >= BATCH_MEMORY)
     }
 
     /// Removes the rows and keeps the buffers.

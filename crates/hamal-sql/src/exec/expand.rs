@@ -69,7 +69,7 @@ impl Expand {
             for arg in &mut call.args {
                 self.args.push(arg.row(&self.batch, self.next_row, cx)?.value(0));
             }
-            call.stream = Some(call.function.open(&self.args, cx.clock())?);
+            call.stream = Some(call.function.open(&self.args, cx.store)?);
         }
         self.next_row += 1;
         self.yielded = 0;
@@ -119,6 +119,10 @@ impl Operator for Expand {
                 }
                 full = out.rows_per_batch();
             } else if self.next_row < self.batch.rows {
+                // A call can take long and give no rows.
+                if self.next_row > 0 {
+                    cx.check_interrupt()?;
+                }
                 if let Err(error) = self.start_row(cx) {
                     return cx.fail_after(out, error);
                 }

@@ -13,6 +13,7 @@ use std::iter::repeat;
 use uuid::Uuid;
 
 use super::Context;
+use super::pace::Pace;
 use crate::error::{Error, Result, SqlState};
 use crate::types::json::Json;
 use crate::types::{
@@ -127,6 +128,22 @@ impl<'a> Call<'a> {
         map2(A 0, B 1);
         map3(A 0, B 1, C 2);
         map4(A 0, B 1, C 2, D 3);
+    }
+
+    /// As [`map`](Self::map), for a function that may work for long on one row. It gives `None` if
+    /// an argument is null.
+    #[inline]
+    pub(super) fn map_paced<R: Output>(
+        self,
+        mut f: impl FnMut(Row<'a>, &mut Pace) -> Option<R>,
+    ) -> Result<()> {
+        let mut steps = 0;
+        self.map(|row, context| {
+            let mut pace = Pace::resume(context, steps);
+            let result = f(row, &mut pace);
+            steps = pace.steps();
+            result
+        })
     }
 
     /// The session's time zone.

@@ -120,8 +120,7 @@ pub(super) fn convert(
         }
         (Value::Array(array), None) => {
             let cast = |item| convert(item, from.element(), to.element(), truncate, clock);
-            Array::new(to.element(), array.items.into_iter().map(cast).collect::<Result<_>>()?)
-                .into()
+            Array::collect(to.element(), array.items.into_iter().map(cast))?.into()
         }
         (value, _) if value.ty() == to.unmodified() => value,
         (Value::Bool(value), _) if to.is_string() => value.to_string().into(),

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 
 use super::call::Call;
-use super::{Accumulator, Notation, RowStream, Volatility};
+use super::{Accumulator, Context, Notation, RowStream, Volatility};
 use crate::error::Result;
-use crate::types::{Clock, Type, Value};
+use crate::types::{Type, Value};
 
 /// The type of a parameter or a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ pub(super) const ARRAY: Param = Param::Array;
 pub(super) type Kernel = fn(Call<'_>) -> Result<()>;
 pub(super) type HostKernel = Box<dyn Fn(Call<'_>) -> Result<()> + Send + Sync>;
 pub(super) type NewAccumulator = fn() -> Box<dyn Accumulator>;
-pub(super) type OpenRows = fn(&[Value], &Clock) -> Result<Box<dyn RowStream>>;
+pub(super) type OpenRows = fn(&[Value], &mut dyn Context) -> Result<Box<dyn RowStream>>;
 
 pub(super) enum Body {
     Scalar(Kernel),

@@ -10,7 +10,7 @@ use super::definition::{Body, Definition, Param};
 use super::{Accumulator, Comparison, Context, RowStream, table};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::types::{Clock, Type, Value};
+use crate::types::{Type, Value};
 use crate::vector::Vector;
 
 /// When a function may give another result for the same arguments.
@@ -251,10 +251,10 @@ impl TableFunction {
     }
 
     /// Starts a call. With most functions, a null argument gives no rows.
-    pub fn open(&self, args: &[Value], clock: &Clock) -> Result<Box<dyn RowStream>> {
+    pub fn open(&self, args: &[Value], context: &mut dyn Context) -> Result<Box<dyn RowStream>> {
         match self.definition.body {
             _ if self.definition.strict && args.iter().any(Value::is_null) => Ok(table::no_rows()),
-            Body::Table(_, open) => open(args, clock),
+            Body::Table(_, open) => open(args, context),
             _ => Err(Error::internal("only table definitions become table functions")),
         }
     }

@@ -20,6 +20,7 @@ mod context;
 mod definition;
 mod function;
 mod host;
+mod pace;
 mod registry;
 mod resolve;
 mod scalar;

@@ -11,8 +11,8 @@ use super::text::{negative_length, selected};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::call::{Call, Optional};
 use crate::functions::definition::*;
-use crate::types::bytea;
 use crate::types::input::check_text;
+use crate::types::{bytea, check_size};
 
 const ONE: &[Param] = &[BYTEA];
 const TWO: &[Param] = &[BYTEA, BYTEA];
@@ -67,8 +67,11 @@ fn overlay(bytes: &[u8], patch: &[u8], start: i64, count: Optional<i64>) -> Resu
 }
 
 fn trim<'a>(bytes: &'a [u8], set: &[u8]) -> &'a [u8] {
-    let rest = &bytes[bytes.iter().take_while(|byte| set.contains(byte)).count()..];
-    &rest[..rest.len() - rest.iter().rev().take_while(|byte| set.contains(byte)).count()]
+    let mut members = [false; 256];
+    set.iter().for_each(|&byte| members[usize::from(byte)] = true);
+    let is_in = |byte: &&u8| members[usize::from(**byte)];
+    let rest = &bytes[bytes.iter().take_while(is_in).count()..];
+    &rest[..rest.len() - rest.iter().rev().take_while(is_in).count()]
 }
 
 fn index(bytes: &[u8], at: i64) -> Result<usize> {
@@ -94,8 +97,11 @@ fn digest<D: Digest>(call: Call<'_>) -> Result<()> {
 
 fn encode(bytes: &[u8], format: &str) -> Result<String> {
     match format.to_ascii_lowercase().as_str() {
-        "hex" => Ok(bytea::hex(bytes).to_string()),
-        "escape" => Ok(bytea::escaped(bytes).to_string()),
+        "hex" => check_size(2 * bytes.len()).map(|()| bytea::hex(bytes).to_string()),
+        "escape" => {
+            let octal = bytes.iter().filter(|&&byte| byte == 0 || !byte.is_ascii()).count();
+            check_size(bytes.len() + 3 * octal).map(|()| bytea::escaped(bytes).to_string())
+        }
         "base64" => {
             let line = |chunk: &[u8]| {
                 BASE64_STANDARD.encode(chunk)

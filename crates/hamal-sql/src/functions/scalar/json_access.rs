@@ -4,6 +4,7 @@ use super::invalid_parameter;
 use crate::error::Result;
 use crate::functions::call::{Call, Output, Row};
 use crate::functions::definition::*;
+use crate::functions::pace::Pace;
 use crate::types::json::{Json, JsonKind};
 use crate::types::{Array, Kind, Value};
 use crate::vector::Vector;
@@ -30,12 +31,12 @@ pub(super) static FUNCTIONS: &[Definition] = for_both_types!(
     JSON "json", JSONB "jsonb";
     scalar("[]", &[JSONB, TEXT], JSONB, |c| c.map2(Json::step)),
     scalar("[]", &[JSONB, INT4], JSONB, |c| c.map2(|json: Json, index: i64| json.step(&index.to_string()))),
-    scalar("@>", &[JSONB, JSONB], BOOL, |c| c.map2(contains)),
-    scalar("<@", &[JSONB, JSONB], BOOL, |c| c.map2(|part, whole| contains(whole, part))),
+    scalar("@>", &[JSONB, JSONB], BOOL, |c| c.map_paced(|row, pace| Some(contains(row.get(0)?, row.get(1)?, pace)))),
+    scalar("<@", &[JSONB, JSONB], BOOL, |c| c.map_paced(|row, pace| Some(contains(row.get(1)?, row.get(0)?, pace)))),
     scalar("?", &[JSONB, TEXT], BOOL, |c| c.map2(has_key)),
     scalar("jsonb_exists", &[JSONB, TEXT], BOOL, |c| c.map2(has_key)),
-    scalar("?|", &[JSONB, TEXT_ARRAY], BOOL, |c| c.map2(|json, keys: Array| strings(&keys).any(|key| has_key(json, key)))),
-    scalar("?&", &[JSONB, TEXT_ARRAY], BOOL, |c| c.map2(|json, keys: Array| strings(&keys).all(|key| has_key(json, key)))),
+    scalar("?|", &[JSONB, TEXT_ARRAY], BOOL, |c| has_keys(c, true)),
+    scalar("?&", &[JSONB, TEXT_ARRAY], BOOL, |c| has_keys(c, false)),
 );
 
 /// A part of a JSON value, which becomes JSON or text, whichever the operator gives.
@@ -96,24 +97,39 @@ fn has_key(json: Json<'_>, key: &str) -> bool {
     is_key(json) || json.elements().any(is_key) || json.members().any(|(name, _)| is_key(name))
 }
 
-/// Only at the top level may an array contain a bare scalar.
-fn contains(whole: Json<'_>, part: Json<'_>) -> bool {
-    includes(whole, part)
-        || (part.is_scalar() && whole.elements().any(|element| includes(element, part)))
+/// `?|` if one key that is present settles the answer, and `?&` if one that is absent does.
+fn has_keys(call: Call<'_>, decisive: bool) -> Result<()> {
+    call.map_paced(|row, pace| {
+        let (json, keys): (Json, Array) = (row.get(0)?, row.get(1)?);
+        let settles = |key| pace.step(json.text().len()).map(|()| has_key(json, key) == decisive);
+        Some(any(strings(&keys), settles).map(|settled| settled == decisive))
+    })
 }
 
-fn includes(whole: Json<'_>, part: Json<'_>) -> bool {
-    match part.kind() {
+/// As [`Iterator::any`], for a test that can be interrupted.
+fn any<T>(items: impl Iterator<Item = T>, test: impl FnMut(T) -> Result<bool>) -> Result<bool> {
+    items.map(test).find(|outcome| !matches!(outcome, Ok(false))).unwrap_or(Ok(false))
+}
+
+/// Only at the top level may an array contain a bare scalar.
+fn contains(whole: Json<'_>, part: Json<'_>, pace: &mut Pace) -> Result<bool> {
+    Ok(includes(whole, part, pace)?
+        || (part.is_scalar() && any(whole.elements(), |element| includes(element, part, pace))?))
+}
+
+fn includes(whole: Json<'_>, part: Json<'_>, pace: &mut Pace) -> Result<bool> {
+    pace.step(whole.text().len() + part.text().len())?;
+    Ok(match part.kind() {
         kind if kind != whole.kind() => false,
-        JsonKind::Object => part.members().all(|(key, wanted)| {
-            whole
-                .members()
-                .any(|(name, value)| name.text() == key.text() && includes(value, wanted))
-        }),
-        JsonKind::Array => {
-            part.elements().all(|wanted| whole.elements().any(|element| includes(element, wanted)))
-        }
+        JsonKind::Object => !any(part.members(), |(key, wanted)| {
+            pace.step(whole.text().len())?;
+            let found = whole.members().find(|(name, _)| name.text() == key.text());
+            found.map_or(Ok(true), |(_, value)| Ok(!includes(value, wanted, pace)?))
+        })?,
+        JsonKind::Array => !any(part.elements(), |wanted| {
+            Ok(!any(whole.elements(), |element| includes(element, wanted, pace))?)
+        })?,
         JsonKind::Number => whole.number_key() == part.number_key(),
         _ => whole.text() == part.text(),
-    }
+    })
 }

@@ -3,6 +3,8 @@
 //! Each takes a container apart into pieces of text, changes the list, and joins it again.
 //! [`Built`] then puts keys in order and lets a later key win over an earlier.
 
+use hashbrown::HashSet;
+
 use super::invalid_parameter;
 use super::json_access::strings;
 use super::json_build::Built;
@@ -20,7 +22,10 @@ pub(super) static FUNCTIONS: &[Definition] = &[
         c.map2(|json, key: &str| without_keys(json, |name| name == key))
     }),
     scalar("-", &[JSONB, TEXT_ARRAY], JSONB, |c| {
-        c.map2(|json, keys: Array| without_keys(json, |name| strings(&keys).any(|key| key == name)))
+        c.map2(|json, keys: Array| {
+            let keys: HashSet<&str> = strings(&keys).collect();
+            without_keys(json, |name| keys.contains(name))
+        })
     }),
     scalar("-", &[JSONB, INT4], JSONB, |c| c.map2(without_index)),
     scalar("#-", &[JSONB, TEXT_ARRAY], JSONB, |c| {

@@ -5,6 +5,7 @@ use memchr::memmem::Finder;
 use crate::error::{Result, SqlState};
 use crate::functions::call::Call;
 use crate::functions::definition::*;
+use crate::functions::pace::Pace;
 
 macro_rules! operators {
     ($($subject:ident),*) => {&[
@@ -26,24 +27,37 @@ pub(super) static FUNCTIONS: &[Definition] = operators!(TEXT, CHAR);
 /// Below this many rows, preparing a pattern costs more than it saves.
 const ROWS_WORTH_PREPARING: usize = 16;
 
+/// A prepared part takes hundreds of bytes, however short it is.
+const MAX_PREPARED_PARTS: usize = 1000;
+
 fn like(call: Call<'_>, wanted: bool) -> Result<()> {
     let subjects = call.args[0].strings();
-    if subjects.len() >= ROWS_WORTH_PREPARING
+    if (subjects.len() >= ROWS_WORTH_PREPARING || subjects.has_long())
+        && subjects.len() == call.rows
         && let Some(pattern) = call.constant(1).and_then(Literals::new)
     {
         return call.fill(subjects.iter(), |text| Ok(pattern.matches(text) == wanted));
     }
-    call.map2(|text, pattern| Ok(matches(text, pattern, char_length, u8::eq)? == wanted))
+    match_each(call, wanted, char_length, u8::eq)
 }
 
 fn ilike(call: Call<'_>, wanted: bool) -> Result<()> {
-    call.map2(|text, pattern| {
-        Ok(matches(text, pattern, char_length, u8::eq_ignore_ascii_case)? == wanted)
-    })
+    match_each(call, wanted, char_length, u8::eq_ignore_ascii_case)
 }
 
 fn like_bytes(call: Call<'_>, wanted: bool) -> Result<()> {
-    call.map2(|bytes, pattern| Ok(matches(bytes, pattern, |_| 1, u8::eq)? == wanted))
+    match_each(call, wanted, |_| 1, u8::eq)
+}
+
+fn match_each(
+    call: Call<'_>,
+    wanted: bool,
+    width: impl Fn(u8) -> usize,
+    equal: impl Fn(&u8, &u8) -> bool,
+) -> Result<()> {
+    call.map_paced(|row, pace| {
+        Some(matches(row.get(0)?, row.get(1)?, &width, &equal, pace).map(|found| found == wanted))
+    })
 }
 
 /// A pattern made only of literal text and `%`, which substring searches can match.
@@ -55,7 +69,9 @@ struct Literals<'a> {
 
 impl<'a> Literals<'a> {
     fn new(pattern: &'a [u8]) -> Option<Self> {
-        if memchr::memchr2(b'_', b'\\', pattern).is_some() {
+        if memchr::memchr2(b'_', b'\\', pattern).is_some()
+            || memchr::memchr_iter(b'%', pattern).count() > MAX_PREPARED_PARTS
+        {
             return None;
         }
         let mut parts = pattern.split(|&byte| byte == b'%');
@@ -79,15 +95,16 @@ fn char_length(first_byte: u8) -> usize {
 }
 
 /// On a mismatch only the last `%` needs to take one more character, so there is no recursion and
-/// no exponential case.
+/// no exponential case. The worst is the text's length times the pattern's.
 fn matches<'a>(
     mut text: &'a [u8],
     mut pattern: &[u8],
     width: impl Fn(u8) -> usize,
     equal: impl Fn(&u8, &u8) -> bool,
+    pace: &mut Pace,
 ) -> Result<bool> {
     let skip_char = |text: &'a [u8]| text.get(width(*text.first()?)..);
-    let mut retry = None;
+    let mut retry: Option<(&[u8], &[u8])> = None;
     loop {
         let advanced = match (pattern, text) {
             ([], []) | ([b'%'], _) => return Ok(true),
@@ -107,6 +124,7 @@ fn matches<'a>(
             }
         };
         if advanced.is_none() {
+            pace.step(retry.map_or(0, |(rest, _)| rest.len() - pattern.len() + 1))?;
             retry = retry.and_then(|(rest, from)| Some((rest, skip_char(from)?)));
         }
         let Some(next) = advanced.or(retry) else { return Ok(false) };

@@ -3,11 +3,16 @@
 
 use std::ops::Range;
 
+use hashbrown::{HashMap, HashSet};
+
 use super::invalid_parameter;
 use crate::error::{Error, Result, SqlState};
 use crate::functions::call::{Call, Optional};
 use crate::functions::definition::*;
 use crate::types::{Array, Type, Value, check_size};
+
+/// A list of characters that is longer than this is hashed, since it is searched for each of the text's.
+const SEARCHED_BYTES: usize = 128;
 
 const ONE: &[Param] = &[TEXT];
 const TWO: &[Param] = &[TEXT, TEXT];
@@ -112,8 +117,13 @@ fn position(text: &str, sought: &str) -> usize {
 fn trim<'a>(call: Call<'a>, start: bool, end: bool) -> Result<()> {
     call.map2(|text: &'a str, set: Optional<&str>| {
         let set = set.or(" ");
-        let text = text.trim_start_matches(|c| start && set.contains(c));
-        text.trim_end_matches(|c| end && set.contains(c))
+        let hashed = (set.len() > SEARCHED_BYTES).then(|| {
+            let mut hashed = HashSet::new();
+            set.chars().for_each(|c| _ = hashed.insert(c));
+            hashed
+        });
+        let is_in = |c| hashed.as_ref().map_or_else(|| set.contains(c), |set| set.contains(&c));
+        text.trim_start_matches(|c| start && is_in(c)).trim_end_matches(|c| end && is_in(c))
     })
 }
 
@@ -145,6 +155,11 @@ fn replace(text: &str, from: &str, to: &str) -> Result<String> {
 }
 
 fn translate(text: &str, from: &str, to: &str) -> String {
+    if from.len() > SEARCHED_BYTES {
+        let (mut table, mut to) = (HashMap::new(), to.chars());
+        from.chars().for_each(|c| _ = table.entry(c).or_insert(to.next()));
+        return text.chars().filter_map(|c| table.get(&c).copied().unwrap_or(Some(c))).collect();
+    }
     let translated = |c| match from.chars().position(|candidate| candidate == c) {
         Some(index) => to.chars().nth(index),
         None => Some(c),

@@ -4,8 +4,9 @@ use std::cmp::Ordering;
 
 use super::{RowStream, column, table};
 use crate::error::{Error, Result, SqlState};
+use crate::functions::Context;
 use crate::functions::definition::*;
-use crate::types::{Clock, Interval, Numeric, TimeZone, Timestamp, Value};
+use crate::types::{Interval, Numeric, TimeZone, Timestamp, Value};
 use crate::vector::Vector;
 
 pub(super) static FUNCTIONS: &[Definition] = &[
@@ -15,9 +16,12 @@ pub(super) static FUNCTIONS: &[Definition] = &[
     table("generate_series", &[TIMESTAMP, TIMESTAMP, INTERVAL], TIMESTAMP, |args, _| {
         timestamps(args, TimeZone::utc())
     }),
-    table("generate_series", &[TIMESTAMPTZ, TIMESTAMPTZ, INTERVAL], TIMESTAMPTZ, |args, clock| {
-        timestamps(args, clock.zone.clone())
-    })
+    table(
+        "generate_series",
+        &[TIMESTAMPTZ, TIMESTAMPTZ, INTERVAL],
+        TIMESTAMPTZ,
+        |args, context| timestamps(args, context.clock().zone.clone()),
+    )
     .stable(),
 ];
 
@@ -31,7 +35,7 @@ struct Integers {
     remaining: u128,
 }
 
-fn integers(args: &[Value], _: &Clock) -> Result<Box<dyn RowStream>> {
+fn integers(args: &[Value], _: &mut dyn Context) -> Result<Box<dyn RowStream>> {
     let [start, stop, step] =
         [0, 1, 2].map(|index| args.get(index).and_then(Value::as_i64).unwrap_or(1));
     let span = (i128::from(stop) - i128::from(start)) * i128::from(step.signum());
@@ -68,7 +72,7 @@ fn stepped<T: Ord + Copy + Send + 'static>(
     Ok(column(within.map(move |next| next.map(value))))
 }
 
-fn numerics(args: &[Value], _: &Clock) -> Result<Box<dyn RowStream>> {
+fn numerics(args: &[Value], _: &mut dyn Context) -> Result<Box<dyn RowStream>> {
     let [start, stop, step] =
         [0, 1, 2].map(|index| args.get(index).and_then(Value::as_numeric).unwrap_or(Numeric::ONE));
     for (name, number) in [("start value", start), ("stop value", stop), ("step size", step)] {

@@ -3,6 +3,7 @@
 use super::{RowStream, Rows, column, table};
 use crate::error::Result;
 use crate::functions::definition::*;
+use crate::functions::pace::Pace;
 use crate::functions::scalar::{invalid_parameter, regex, text};
 use crate::types::json::{Json, JsonKind};
 use crate::types::{Array, Value, check_items};
@@ -32,12 +33,12 @@ pub(super) static FUNCTIONS: &[Definition] = with_json!(
     table("string_to_table", &[TEXT, TEXT, TEXT], TEXT, |args, _| {
         let null = args.get(2).and_then(Value::as_str);
         Ok(rows_of(text::string_to_array(string(args, 0), args[1].as_str(), null)?.items)) }).optional(1).sees_nulls(),
-    table("regexp_split_to_table", &[TEXT, TEXT, TEXT], TEXT, |args, _| {
-        Ok(rows_of(regex::split(string(args, 0), string(args, 1), string(args, 2), "regexp_split_to_table")?.items))
+    table("regexp_split_to_table", &[TEXT, TEXT, TEXT], TEXT, |args, context| {
+        Ok(rows_of(regex::split(string(args, 0), string(args, 1), string(args, 2), "regexp_split_to_table", &mut Pace::new(context))?.items))
     })
     .optional(1),
-    table("regexp_matches", &[TEXT, TEXT, TEXT], TEXT_ARRAY, |args, _| {
-        let found = regex::all_matches(string(args, 0), string(args, 1), string(args, 2))?;
+    table("regexp_matches", &[TEXT, TEXT, TEXT], TEXT_ARRAY, |args, context| {
+        let found = regex::all_matches(string(args, 0), string(args, 1), string(args, 2), &mut Pace::new(context))?;
         Ok(column(found.into_iter().map(|groups| Ok(groups.into()))))
     })
     .optional(1),

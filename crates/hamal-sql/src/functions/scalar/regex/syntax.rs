@@ -1,4 +1,4 @@
-//! Translates PostgreSQL's regular expressions, and `SIMILAR TO` patterns, for the `regex` crate.
+//! Translates PostgreSQL's regular expressions, and `SIMILAR TO` patterns, for `regex-automata`.
 //!
 //! The two syntaxes differ in their escapes, in what is special between brackets, and in that the
 //! C locale's character classes hold only ASCII.
@@ -6,12 +6,18 @@
 use std::iter::Peekable;
 use std::str::Chars;
 
-use regex::{Regex, RegexBuilder};
+use regex_automata::util::syntax::Config;
+use regex_syntax::escape;
 
-use super::invalid_expression;
+use super::search::Regex;
+use super::{invalid_expression, too_complex};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::scalar::invalid_parameter;
 use crate::functions::scalar::like::escape_character;
+use crate::parse::splice;
+
+/// The longest pattern. Each of its bytes takes hundreds while it is compiled.
+const MAX_PATTERN_BYTES: usize = 512 << 10;
 
 #[derive(Default)]
 struct Options {
@@ -52,6 +58,9 @@ impl Options {
 }
 
 pub(super) fn compile(mut pattern: &str, flags: &str) -> Result<Regex> {
+    if pattern.len() > MAX_PATTERN_BYTES {
+        return Err(too_complex());
+    }
     let mut options = Options::default();
     flags.chars().try_for_each(|flag| options.set(flag))?;
     if let Some(rest) = pattern.strip_prefix("***=") {
@@ -65,14 +74,12 @@ pub(super) fn compile(mut pattern: &str, flags: &str) -> Result<Regex> {
         set.map_err(|_| invalid_expression("invalid embedded option"))?;
         pattern = rest;
     }
-    let translated =
-        if options.literal { regex::escape(pattern) } else { translate(pattern, &options)? };
-    RegexBuilder::new(&translated)
+    let translated = if options.literal { escape(pattern) } else { translate(pattern, &options)? };
+    let syntax = Config::new()
         .case_insensitive(options.ignore_case)
         .multi_line(options.line_anchors)
-        .dot_matches_new_line(!options.within_line)
-        .build()
-        .map_err(|error| invalid_expression(reason(&error.to_string())))
+        .dot_matches_new_line(!options.within_line);
+    Regex::new(translated, syntax, reason)
 }
 
 /// PostgreSQL's words for the crate's complaint.
@@ -92,7 +99,7 @@ fn reason(complaint: &str) -> &'static str {
 }
 
 fn push_literal(c: char, out: &mut String) {
-    out.push_str(&regex::escape(c.encode_utf8(&mut [0; 4])));
+    out.push_str(&escape(c.encode_utf8(&mut [0; 4])));
 }
 
 fn translate(pattern: &str, options: &Options) -> Result<String> {
@@ -190,6 +197,9 @@ fn translate_brackets(
 /// The regular expression that a `SIMILAR TO` pattern stands for. The part between two escaped
 /// double quotes becomes its only group.
 pub(super) fn from_similar(pattern: &str, escape: &str) -> Result<String> {
+    if pattern.len() > MAX_PATTERN_BYTES {
+        return Err(too_complex());
+    }
     let (escape, mut chars) = (escape_character(escape)?, pattern.chars().peekable());
     let (mut out, mut brackets) = ("^(?:".to_owned(), 0_usize);
     let mut separators = ["){1,1}?(", "){1,1}(?:"].into_iter();
@@ -200,7 +210,7 @@ pub(super) fn from_similar(pattern: &str, escape: &str) -> Result<String> {
             _ if Some(c) == escape => match chars.next() {
                 Some('"') if brackets == 0 => {
                     if separators.len() == 2 {
-                        wildcards.iter().rev().for_each(|&end| out.insert(end, '?'));
+                        out = splice(&out, wildcards.iter().map(|&end| (end..end, "?")));
                     }
                     out.push_str(separators.next().ok_or_else(too_many_separators)?);
                 }

@@ -1,0 +1,181 @@
+//! Searches with a compiled pattern, in a way that can be interrupted.
+//!
+//! A search takes at worst the text's length times the pattern's size, and `regex-automata` offers
+//! no way to stop one. So it is given only searches whose worst case is short. For a longer one, we
+//! step its lazy DFA ourselves to learn where the first match ends. That answers a yes-or-no
+//! question, and otherwise mostly leaves a short search. What is still long goes to [`PikeVm`].
+
+use std::cell::{OnceCell, RefCell};
+use std::ops::Range;
+
+use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::nfa::thompson::NFA;
+use regex_automata::util::captures::Captures;
+use regex_automata::util::syntax;
+use regex_automata::{Input, PatternID, meta};
+
+use super::pike_vm::PikeVm;
+use super::{invalid_expression, too_complex};
+use crate::error::{Error, Result};
+use crate::functions::pace::Pace;
+
+/// The most steps, each one byte in one state, of a search that cannot be interrupted.
+const SHORT_SEARCH: usize = 1 << 24;
+
+/// About how many of a compiled pattern's bytes there are for each state of its NFA.
+const BYTES_PER_STATE: usize = 48;
+
+/// A search keeps the bounds of each group for each state. This is the most of those.
+const MAX_SLOTS: usize = 4 << 20;
+
+pub(super) struct Regex {
+    fast: meta::Regex,
+    states: usize,
+    pattern: String,
+    syntax: syntax::Config,
+    /// Made by the first long search.
+    stepped: OnceCell<Result<(DFA, RefCell<Cache>)>>,
+}
+
+/// One match.
+pub(super) struct Match<'t> {
+    text: &'t str,
+    captures: Captures,
+}
+
+impl<'t> Match<'t> {
+    /// Where the whole of it is.
+    pub(super) fn range(&self) -> Range<usize> {
+        self.group_range(0).expect("a match has its group 0")
+    }
+
+    /// The number of groups, with the whole match as the first.
+    pub(super) fn group_count(&self) -> usize {
+        self.captures.group_len()
+    }
+
+    pub(super) fn group_range(&self, index: usize) -> Option<Range<usize>> {
+        self.captures.get_group(index).map(|span| span.range())
+    }
+
+    pub(super) fn group(&self, index: usize) -> Option<&'t str> {
+        self.group_range(index).map(|range| &self.text[range])
+    }
+}
+
+impl Regex {
+    /// Compiles a pattern in the crate's syntax. `reason` puts its complaint in other words.
+    pub(super) fn new(
+        pattern: String,
+        syntax: syntax::Config,
+        reason: fn(&str) -> &'static str,
+    ) -> Result<Self> {
+        let fast = meta::Regex::builder().syntax(syntax).build(&pattern).map_err(|error| {
+            let complaint = error.syntax_error().map(ToString::to_string);
+            complaint.map_or_else(too_complex, |complaint| invalid_expression(reason(&complaint)))
+        })?;
+        let states = fast.memory_usage() / BYTES_PER_STATE + 1;
+        if states.saturating_mul(fast.group_info().slot_len()) > MAX_SLOTS {
+            return Err(too_complex());
+        }
+        Ok(Self { fast, states, pattern, syntax, stepped: OnceCell::new() })
+    }
+
+    /// The worst case of a search through so many bytes, if that is short.
+    fn short(&self, bytes: usize) -> Option<usize> {
+        Some(bytes.saturating_mul(self.states)).filter(|&steps| steps <= SHORT_SEARCH)
+    }
+
+    #[inline]
+    pub(super) fn is_match(&self, text: &str, pace: &mut Pace) -> Result<bool> {
+        if let Some(steps) = self.short(text.len()) {
+            return pace.step(steps).map(|()| self.fast.is_match(text));
+        }
+        match self.end_of_match(text, 0, true, pace)? {
+            Some(end) if !text.is_char_boundary(end) => Ok(self.find(text, 0, pace)?.is_some()),
+            end => Ok(end.is_some()),
+        }
+    }
+
+    /// The first match that begins at or after the byte `start`.
+    pub(super) fn find<'t>(
+        &self,
+        text: &'t str,
+        mut start: usize,
+        pace: &mut Pace,
+    ) -> Result<Option<Match<'t>>> {
+        let mut captures = self.fast.create_captures();
+        // Each step copies the bounds of the groups.
+        let weight = self.fast.captures_len().div_ceil(4);
+        loop {
+            let mut end = text.len();
+            if self.short((end - start) * weight).is_none() {
+                let Some(found) = self.end_of_match(text, start, false, pace)? else {
+                    return Ok(None);
+                };
+                end = found;
+            }
+            if let Some(steps) = self.short((end - start) * weight) {
+                pace.step(steps)?;
+                self.fast.search_captures(&Input::new(text).range(start..end), &mut captures);
+            } else {
+                let mut vm = PikeVm::new(self.stepped()?.0.get_nfa(), text);
+                let found = vm.search(start..end, captures.slots_mut(), pace)?;
+                captures.set_pattern(found.then_some(PatternID::ZERO));
+            }
+            if captures.is_match() || end == text.len() {
+                return Ok(captures.is_match().then_some(Match { text, captures }));
+            }
+            // The DFA knows only bytes, and found an empty match inside a character.
+            start = text.ceil_char_boundary(end + 1);
+        }
+    }
+
+    fn stepped(&self) -> Result<&(DFA, RefCell<Cache>)> {
+        let build = || {
+            let nfa = NFA::compiler().syntax(self.syntax).build(&self.pattern);
+            let config = DFA::config().skip_cache_capacity_check(true);
+            let dfa =
+                DFA::builder().configure(config).build_from_nfa(nfa.map_err(|_| too_complex())?);
+            let dfa = dfa.map_err(|_| too_complex())?;
+            let cache = RefCell::new(dfa.create_cache());
+            Ok((dfa, cache))
+        };
+        self.stepped.get_or_init(build).as_ref().map_err(Clone::clone)
+    }
+
+    /// Where the first match from `start` on ends, or with `earliest` where any does.
+    fn end_of_match(
+        &self,
+        text: &str,
+        start: usize,
+        earliest: bool,
+        pace: &mut Pace,
+    ) -> Result<Option<usize>> {
+        // It is set never to give up, and has no bytes at which it quits.
+        fn gave_up<E>(_: E) -> Error {
+            Error::internal("the search for a regular expression gave up")
+        }
+        let (dfa, cache) = self.stepped()?;
+        let cache = &mut *cache.borrow_mut();
+        let input = Input::new(text).range(start..);
+        let (mut state, mut end) = (dfa.start_state_forward(cache, &input).map_err(gave_up)?, None);
+        let stride = (SHORT_SEARCH / 16 / self.states).max(1);
+        for (from, bytes) in (start..).step_by(stride).zip(text.as_bytes()[start..].chunks(stride))
+        {
+            for (at, &byte) in (from..).zip(bytes) {
+                state = dfa.next_state(cache, state, byte).map_err(gave_up)?;
+                // A match shows one byte late.
+                if state.is_match() {
+                    end = Some(at);
+                }
+                if state.is_dead() || (earliest && end.is_some()) {
+                    return pace.step((at - from) * self.states).map(|()| end);
+                }
+            }
+            pace.step(bytes.len() * self.states)?;
+        }
+        state = dfa.next_eoi_state(cache, state).map_err(gave_up)?;
+        Ok(if state.is_match() { Some(text.len()) } else { end })
+    }
+}
