@@ -83,6 +83,13 @@ pub(crate) fn poll() {
     }
 }
 
+/// As [`poll`], after a step that may have been long.
+pub(crate) fn poll_now() {
+    if COUNTDOWN.get() > 0 {
+        stop_if_due();
+    }
+}
+
 #[cold]
 fn stop_if_due() {
     COUNTDOWN.set(POLL_INTERVAL);

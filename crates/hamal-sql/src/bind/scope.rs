@@ -96,6 +96,8 @@ impl Level {
 
     /// Brings an item of FROM into scope.
     pub(super) fn add_scope(&mut self, scope: Scope) -> Result<()> {
+        // This compares each name in FROM with all before it.
+        crate::interrupt::poll();
         for new in &scope.relations {
             for old in self.relations().filter(|old| old.name == new.name && !new.name.is_empty()) {
                 // Tables of one name from two schemas can be told apart by their full names.

@@ -32,7 +32,7 @@ impl Optimizer<'_> {
                 result = match &mut expr.kind {
                     ExprKind::Column(id) => position(layout, *id).map(|at| *id = at),
                     ExprKind::Subquery(subquery) => self.build_subplan(subquery),
-                    // A call on constants is still here only if it fails.
+                    // A call on constants is still here only if it fails, or its result is large.
                     ExprKind::Call(function, args) => {
                         fold::evaluate(function, args).transpose().map(drop)
                     }

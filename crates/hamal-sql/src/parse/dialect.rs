@@ -3,7 +3,7 @@
 use std::any::TypeId;
 use std::cell::{Cell, RefCell};
 
-use sqlparser::ast::{Expr, Statement};
+use sqlparser::ast::{DataType, Expr, Statement};
 use sqlparser::dialect::{Dialect, PostgreSqlDialect};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
@@ -15,8 +15,8 @@ use crate::error::Error;
 /// The most tokens of one statement that may be read a second time.
 const MAX_READ_AGAIN: usize = 500_000;
 
-/// The most statements within one another, as in `PREPARE .. AS INSERT`.
-const MAX_STATEMENT_DEPTH: usize = 3;
+/// The most statements within one another, as in `PREPARE .. AS INSERT`, and the most types.
+const MAX_SELF_NESTING: usize = 3;
 
 /// The dialect, and the state of parsing one statement.
 #[derive(Debug, Default)]
@@ -27,10 +27,8 @@ pub(super) struct Postgres {
     reach: Cell<usize>,
     /// How many tokens have been read over again.
     read_again: Cell<usize>,
-    /// How many statements enclose the one being read, and whether `sqlparser` is about to ask again
-    /// for one that has been counted.
-    statements: Cell<usize>,
-    statement_counted: Cell<bool>,
+    statements: SelfNesting,
+    types: SelfNesting,
     furthest_failure: Cell<usize>,
     refusal: RefCell<Option<Error>>,
 }
@@ -79,6 +77,38 @@ impl Postgres {
     }
 }
 
+/// Bounds how deep one rule of `sqlparser` nests within itself.
+///
+/// A dialect hears when a rule begins but not when it ends. So it runs the rule itself, and stands
+/// aside when that asks it again.
+#[derive(Debug, Default)]
+struct SelfNesting {
+    depth: Cell<usize>,
+    is_counted: Cell<bool>,
+}
+
+impl SelfNesting {
+    fn read<T>(
+        &self,
+        parser: &mut Parser,
+        rule: fn(&mut Parser) -> Parsed<T>,
+    ) -> Option<Parsed<T>> {
+        if self.is_counted.take() {
+            return None;
+        }
+        let depth = self.depth.get();
+        if depth == MAX_SELF_NESTING {
+            return Some(unexpected(parser));
+        }
+        self.depth.set(depth + 1);
+        self.is_counted.set(true);
+        let tree = crate::stack::grow(|| rule(parser));
+        self.is_counted.set(false);
+        self.depth.set(depth);
+        Some(tree)
+    }
+}
+
 /// The unquoted word that the parser has just taken.
 fn current_word<'p>(parser: &'p Parser) -> &'p str {
     words::word(&parser.get_current_token().token)
@@ -99,19 +129,12 @@ impl Dialect for Postgres {
 
     /// `sqlparser` reads `DESC DESC ..` and its like by a recursion that does not grow the stack.
     fn parse_statement(&self, parser: &mut Parser) -> Option<Parsed<Statement>> {
-        if self.statement_counted.take() {
-            return None;
-        }
-        let depth = self.statements.get();
-        if depth == MAX_STATEMENT_DEPTH {
-            return Some(unexpected(parser));
-        }
-        self.statements.set(depth + 1);
-        self.statement_counted.set(true);
-        let statement = crate::stack::grow(|| parser.parse_statement());
-        self.statement_counted.set(false);
-        self.statements.set(depth);
-        Some(statement)
+        self.statements.read(parser, |parser| parser.parse_statement())
+    }
+
+    /// Types nest only in other dialects, as in `ARRAY<ARRAY<..>>`, and printing them recurses.
+    fn parse_data_type(&self, parser: &mut Parser) -> Option<Parsed<DataType>> {
+        self.types.read(parser, |parser| parser.parse_data_type())
     }
 
     /// Reads a whole expression where `sqlparser` asks for its first operand.
@@ -122,6 +145,12 @@ impl Dialect for Postgres {
             self.furthest_failure.set(self.furthest_failure.get().max(at));
         }
         Some(result)
+    }
+
+    /// This is asked whenever brackets turn out not to hold a query, which can take long to learn.
+    fn supports_singular_value_keyword(&self) -> bool {
+        crate::interrupt::poll_now();
+        false
     }
 
     /// No operator is ever left over.

@@ -6,10 +6,12 @@
 //!   case, and a span's column is a character position in the whole text (see `position`).
 //! - `expr` and `operand`, hooked in through `dialect`, read expressions with PostgreSQL's
 //!   precedence, without backtracking, and refuse one that is too deep before it is built.
-//! - `respell` rewrites the few clauses that `sqlparser` lacks into forms that it has.
+//! - `respell` rewrites the few clauses that `sqlparser` lacks into forms that it has, and
+//!   `brackets` drops some brackets over which it would take too long.
 //! - `command` and `utility` read the statements that it lacks.
 //! - `print` turns a tree back into text, which is how the catalog keeps expressions and views.
 
+mod brackets;
 mod command;
 mod dialect;
 mod expr;
@@ -116,7 +118,11 @@ fn parse_fragment<T>(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> 
 }
 
 /// Applies a rule of the grammar, which must take all the tokens.
-fn run<T>(sql: &str, tokens: Tokens, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
+fn run<T>(sql: &str, mut tokens: Tokens, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
+    crate::stack::widen_parser_red_zone();
+    if tokens.combinations > 0 {
+        brackets::flatten_joins(&mut tokens.list);
+    }
     let dialect = Postgres::default();
     let mut parser = Parser::new(&dialect)
         .with_recursion_limit(2 * MAX_DEPTH)

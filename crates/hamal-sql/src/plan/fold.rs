@@ -27,7 +27,11 @@ fn retyped(expr: Expr, ty: Type) -> Expr {
     if expr.as_constant().is_some() { Expr::new(expr.kind, ty) } else { expr }
 }
 
-/// The result of an immutable call whose arguments are all constants.
+/// A call may grow its arguments by so many bytes and still be folded.
+const MAX_GROWTH: usize = 64 << 10;
+
+/// The result of an immutable call whose arguments are all constants, unless it is large. Nothing
+/// counts the memory of a plan, so a large one is left for the executor.
 pub fn evaluate(function: &ScalarFunction, args: &[Expr]) -> Option<Result<Value>> {
     if function.volatility() != Volatility::Immutable
         || args.iter().any(|arg| arg.as_constant().is_none())
@@ -36,10 +40,13 @@ pub fn evaluate(function: &ScalarFunction, args: &[Expr]) -> Option<Result<Value
     }
     let values: Vec<Value> = args.iter().filter_map(Expr::as_constant).cloned().collect();
     let types: Vec<Type> = args.iter().map(|arg| arg.ty).collect();
-    Some(function.call(&values, &types, &mut Clock { zone: TimeZone::utc(), now: Timestamp(0) }))
+    let most = values.iter().map(Value::memory).max().unwrap_or(0) + MAX_GROWTH;
+    let clock = &mut Clock { zone: TimeZone::utc(), now: Timestamp(0) };
+    Some(function.call(&values, &types, clock))
+        .filter(|result| !result.as_ref().is_ok_and(|value| value.memory() > most))
 }
 
-/// Whether a simplified expression is a call on constants, which is still there only if it fails.
+/// Whether a simplified expression is a call on constants, which is still there because it fails.
 fn always_fails(expr: &Expr) -> bool {
     matches!(&expr.kind, ExprKind::Call(function, args) if evaluate(function, args).is_some())
 }

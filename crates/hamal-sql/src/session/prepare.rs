@@ -11,6 +11,7 @@ use crate::error::{Result, SqlState};
 use crate::optimize::plan_statement;
 use crate::parse::Statement;
 use crate::plan::{Expr, Node, Plan, Program};
+use crate::stack;
 use crate::types::{Clock, Type, Value};
 
 impl Session {
@@ -100,6 +101,13 @@ impl Session {
     }
 
     fn compile(&mut self, sql: &str, declared: &[Type]) -> Result<Box<Prepared>> {
+        let interrupt = self.state.begin_planning();
+        let body =
+            stack::with_room_for(sql, || interrupt.during(|| self.compile_body(sql, declared)))?;
+        Ok(Prepared::new(sql, body, declared))
+    }
+
+    fn compile_body(&mut self, sql: &str, declared: &[Type]) -> Result<Body> {
         let plan = |statement: &ast::Statement, session: &mut Self| {
             session.check_not_failed()?;
             session.state.catalog.refresh();
@@ -107,20 +115,16 @@ impl Session {
                 plan_statement(statement, environment, declared)
             })
         };
-        let memory = self.state.limits.ceiling();
-        let body = self.state.begin_planning().during(|| {
-            Ok(match parse_one(sql, memory)? {
-                None => Body::Empty,
-                Some(Statement::Standard(statement)) if has_plan(&statement) => {
-                    Body::Plan(plan(&statement, self)?)
-                }
-                Some(Statement::Explain(explain)) => {
-                    Body::Explain(plan(&explain.statement, self)?, explain)
-                }
-                Some(statement) => Body::Utility(statement),
-            })
-        })?;
-        Ok(Prepared::new(sql, body, declared))
+        Ok(match parse_one(sql, self.state.limits.ceiling())? {
+            None => Body::Empty,
+            Some(Statement::Standard(statement)) if has_plan(&statement) => {
+                Body::Plan(plan(&statement, self)?)
+            }
+            Some(Statement::Explain(explain)) => {
+                Body::Explain(plan(&explain.statement, self)?, explain)
+            }
+            Some(statement) => Body::Utility(statement),
+        })
     }
 
     /// The second statement of a shape is planned both with its literals and without. If the plans are

@@ -194,10 +194,10 @@ pub(super) fn plan_again(
     declared: &[Type],
     environment: &Environment,
 ) -> Result<Program> {
-    match parse_one(text, usize::MAX)? {
+    crate::stack::with_room_for(text, || match parse_one(text, usize::MAX)? {
         Some(Statement::Standard(statement) | Statement::Explain(Explain { statement, .. })) => {
             plan_statement(&statement, environment, declared)
         }
         _ => Err(Error::internal("a planned statement no longer parses")),
-    }
+    })
 }

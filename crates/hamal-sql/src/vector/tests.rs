@@ -89,7 +89,8 @@ fn values_survive_spilling_and_printing() {
 #[test]
 fn copying_and_filtering_match_a_list() {
     let mut rng = Rng::with_seed(1);
-    for &(ty, sorted) in SORTED {
+    let with_long = format!("|a|{}|b|{}", "a".repeat(3000), "b".repeat(5000));
+    for &(ty, sorted) in SORTED.iter().chain(&[(Type::TEXT, &*with_long)]) {
         let (source, _) = ranked(ty, sorted);
         let (all, mut vector, mut model) = (values(&source), Vector::new(ty), Vec::new());
         for _ in 0..500 {
@@ -124,6 +125,9 @@ fn copying_and_filtering_match_a_list() {
             }
             assert_eq!(values(&vector), model);
             assert_eq!(vector.has_nulls(), model.contains(&Value::Null));
+            if let Data::Bytes(strings) = vector.data() {
+                assert_eq!(strings.total_bytes(), strings.iter().map(<[u8]>::len).sum());
+            }
         }
     }
 }

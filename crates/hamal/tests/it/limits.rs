@@ -88,6 +88,13 @@ fn deep_statements_work() {
         );
         let joins = joined(300, " ", |at| format!("JOIN t t{at} ON t{at}.id = t{}.n", at - 1));
         assert_eq!(answer(conn, &format!("SELECT count(*) FROM t t0 {joins}")), 2);
+        let withs = nested(480, "WITH a AS (", "SELECT 1::bigint AS n", ") SELECT n FROM a");
+        assert_eq!(answer(conn, &withs), 1);
+        let bracketed = joined(100, " ", |at| format!("LEFT JOIN t t{at} ON t{at}.id = t0.n + 1)"));
+        let from = format!("{}t t0 {bracketed}", "(".repeat(100));
+        assert_eq!(answer(conn, &format!("SELECT count(*) + count(t100.n) FROM {from}")), 3);
+        let from = nested(1_990, "(", "t JOIN t u USING (id)", ")");
+        assert_eq!(answer(conn, &format!("SELECT count(*) FROM {from}")), 2);
     });
 }
 
@@ -122,6 +129,17 @@ fn what_is_too_deep_is_refused() {
             nested(100_000, "", "1 FROM t", " JOIN t"),
         ] {
             assert_eq!(refusal(conn, &format!("SELECT {expr}")), "54001", "{}", &expr[..40]);
+        }
+        for ty in [nested(3_900, "ARRAY<", "int", "> "), nested(1_900, "TABLE(a ", "int", ")")] {
+            assert_eq!(refusal(conn, &format!("SELECT 1::{ty}")), "42601");
+        }
+        let columns = nested(1_900, "NESTED PATH '$' COLUMNS(", "a int PATH '$'", ")");
+        assert_eq!(
+            refusal(conn, &format!("SELECT FROM json_table('1', '$' COLUMNS({columns}))")),
+            "0A000"
+        );
+        for verb in ["DESC ", "DESCRIBE ", "DESC EXPLAIN ", "IF true THEN ", "PREPARE p AS "] {
+            assert_eq!(refusal(conn, &nested(10_000, verb, "SELECT 1", "")), "42601", "{verb}");
         }
         assert_eq!(refusal(conn, &format!("SELECT 1::int{}", "[]".repeat(100_000))), "54000");
         assert_eq!(refusal(conn, &format!("SELECT 1 FROM t{}", " JOIN t".repeat(4_000))), "42601");

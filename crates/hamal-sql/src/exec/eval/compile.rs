@@ -6,6 +6,7 @@ use super::conditional::{Case, Coalesce};
 use super::leaf::{Column, Constant, Outer, Parameter};
 use super::logic::{Connective, IsNull, Not};
 use super::membership::{InArray, InFixedList, InList};
+use super::once::Once;
 use super::predicate::Tentative;
 use super::{Node, subquery};
 use crate::exec::guard::{Guarded, needs_guard};
@@ -31,7 +32,8 @@ fn unguarded(expr: &Expr, depth: usize) -> Box<dyn Node> {
         ExprKind::Parameter(index) => Box::new(Parameter::new(*index, expr.ty)),
         ExprKind::Outer(slot) => Box::new(Outer::new(*slot, expr.ty)),
         ExprKind::Call(function, args) => {
-            Box::new(Call::new(function.clone(), children(args), expr.ty))
+            let call = Box::new(Call::new(function.clone(), children(args), expr.ty));
+            if Once::suits(expr) { Box::new(Once::new(call, expr.ty)) } else { call }
         }
         ExprKind::Compare(comparison, operands) => {
             Box::new(Compare::new(*comparison, &operands[0], &operands[1], child))

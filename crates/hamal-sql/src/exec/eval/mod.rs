@@ -21,6 +21,7 @@ mod conditional;
 mod leaf;
 mod logic;
 mod membership;
+mod once;
 mod pieces;
 mod predicate;
 mod row_set;

@@ -42,19 +42,21 @@ impl Pieces {
     /// `None` if `exprs` can always be evaluated for a whole batch.
     pub fn needed_for<'e>(exprs: impl IntoIterator<Item = &'e Expr>) -> Option<Box<Self>> {
         let (mut nodes, mut makes_bytes, mut widest) = (0, false, BATCH_ROWS);
-        let (mut has_effects, mut changing_calls) = (false, 0);
+        let (mut has_effects, mut may_hide_effects, mut changing_calls) = (false, false, 0);
         for expr in exprs {
             expr.walk(&mut |node| {
                 nodes += usize::from(!matches!(node.kind, ExprKind::Constant(_)));
                 makes_bytes |= matches!(node.kind, ExprKind::Call(..) | ExprKind::Subquery(_))
                     && node.ty.layout() == Layout::Bytes;
+                may_hide_effects |=
+                    matches!(&node.kind, ExprKind::Subquery(query) if !query.repeatable);
                 if let ExprKind::Call(function, _) = &node.kind {
                     has_effects |= function.affects().is_some();
                     changing_calls += usize::from(function.volatility() != Volatility::Immutable);
                 }
             });
             // Trying a row again would repeat its side effects.
-            if expr.is_volatile() {
+            if has_effects || may_hide_effects {
                 widest = 1;
             }
         }
