@@ -4,13 +4,14 @@
 //! - [`script`]: a short list of statements, with a fault at every call in turn.
 //! - [`bank`]: transfers whose total must hold, on any disk.
 //! - [`isolation`]: real threads, checked for anomalies and for dependency cycles.
+//! - [`fuzz`]: mutated statements, messages and rows.
 
 #![forbid(unsafe_code)]
 
 pub mod bank;
 mod disk;
+pub mod fuzz;
 pub mod isolation;
-pub mod row_fuzz;
 pub mod script;
 pub mod workload;
 

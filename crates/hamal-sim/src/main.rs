@@ -2,11 +2,13 @@
 
 mod sabotage;
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use clap::Parser;
+use hamal_sim::fuzz::{self, Seeds, Tally, Target};
 use hamal_sim::workload::{Coverage, Simulation};
 use hamal_sim::{Failure, Verdict, bank};
 
@@ -32,6 +34,20 @@ enum Command {
         #[arg(long, default_value_t = CYCLES_PER_SEED)]
         cycles: u64,
     },
+    /// Feed mutated input, about a hundred for each seed, and report every failure
+    Fuzz {
+        target: Target,
+        /// A directory of .slt or .sql files to mutate
+        #[arg(long, default_value = "sqllogic")]
+        from: PathBuf,
+        #[arg(long, default_value_t = 1000)]
+        seeds: u64,
+        #[arg(long, default_value_t = 0)]
+        first_seed: u64,
+        /// Print each input before it is fed
+        #[arg(long)]
+        trace: bool,
+    },
     /// Break the engine in each of several ways, and expect the checkers to fail
     Sabotage,
     /// Run each checker briefly
@@ -47,6 +63,9 @@ fn main() -> ExitCode {
         }
         Command::Replay { seed, cycles } => Simulation::run(seed, cycles, true).map(drop),
         Command::Transfers { dir, accounts, first_id } => transfers(&dir, accounts, first_id),
+        Command::Fuzz { target, from, seeds, first_seed, trace } => {
+            mutate(target, &from, first_seed..first_seed + seeds, trace)
+        }
         Command::Sabotage => sabotage::try_each(),
         Command::Checkers => sabotage::run_checkers(),
     };
@@ -72,6 +91,21 @@ fn crash(cycles: u64, first_seed: u64, threads: usize) -> Verdict<Coverage> {
     let mut total = Coverage::default();
     each.into_iter().for_each(|coverage| total += coverage);
     Ok(total)
+}
+
+fn mutate(target: Target, from: &Path, seeds: Range<u64>, trace: bool) -> Verdict {
+    let (statements, mut tally, mut failures) = (Seeds::read(from)?, Tally::default(), 0);
+    for seed in seeds {
+        // An overflowed stack or a failed allocation leaves no other trace of its seed.
+        println!("seed {seed}, after {} accepted and {} refused", tally.accepted, tally.refused);
+        if let Err(failure) = fuzz::run(target, seed, &statements, trace, &mut tally) {
+            eprintln!("{failure:?}");
+            failures += 1;
+        }
+        tally.slow.drain(..).for_each(|sql| eprintln!("seed {seed}: slow: {sql}"));
+    }
+    hamal_sim::ensure!(failures == 0, "{failures} seeds failed");
+    Ok(())
 }
 
 fn transfers(dir: &Path, accounts: i32, first_id: i64) -> Verdict {

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use hamal_sim::row_fuzz::RowFuzzer;
+use hamal_sim::fuzz::RowFuzzer;
 
 static FUZZER: LazyLock<RowFuzzer> = LazyLock::new(|| RowFuzzer::new().unwrap());
 

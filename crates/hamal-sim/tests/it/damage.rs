@@ -101,7 +101,7 @@ fn a_directory_of_other_files_is_refused_untouched() -> Verdict {
 
 #[test]
 fn no_mutation_of_a_row_causes_a_panic() -> Verdict {
-    let fuzzer = hamal_sim::row_fuzz::RowFuzzer::new()?;
+    let fuzzer = hamal_sim::fuzz::RowFuzzer::new()?;
     assert!(fuzzer.read(&fuzzer.sample)?);
     let mut refused = 0;
     for (at, byte) in

@@ -3,6 +3,7 @@
 mod crashes;
 mod damage;
 mod delete_all;
+mod fuzzing;
 mod hazards;
 mod isolation;
 mod leaves;

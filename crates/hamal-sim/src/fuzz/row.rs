@@ -5,6 +5,13 @@ use hamal_storage::{Heap, HeapScan, Isolation, Read, RowBatch, RowId, TableId};
 
 use crate::{Failure, Verdict, ensure, rows};
 
+const USES: &[&str] = &[
+    "SELECT DISTINCT a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, s, t FROM t ORDER BY q, s, t, g, o",
+    "SELECT g * g, g / 3, round(g, 1), sqrt(g), h + h, g::float8 FROM t",
+    "SELECT extract(dow FROM k), k + 1, l + o, m + o, n - o, to_char(m, 'IYYY Day'), age(m, k) FROM t",
+    "SELECT q -> 'q', q || q, jsonb_pretty(q), r ->> 0, s[1], s || s, t @> t, upper(i), to_json(t.*) FROM t",
+];
+
 /// A database with one row to overwrite.
 pub struct RowFuzzer {
     database: Database,
@@ -44,6 +51,12 @@ impl RowFuzzer {
         txn.begin(Isolation::Serializable);
         txn.update(self.heap, self.row, bytes)?;
         txn.commit()?;
-        crate::without_panic(|| Ok(rows(&self.database.connect()?, "SELECT * FROM t").is_ok()))
+        crate::without_panic(|| {
+            let connection = self.database.connect()?;
+            let is_row = rows(&connection, "SELECT * FROM t").is_ok();
+            // What was read must also be safe to compute with. Each of these may fail.
+            USES.iter().filter(|_| is_row).for_each(|sql| drop(rows(&connection, sql)));
+            Ok(is_row)
+        })
     }
 }
