@@ -144,7 +144,8 @@ impl Binder<'_> {
     }
 
     fn cte_query(&mut self, query: &ast::Query) -> Result<Bound> {
-        self.with_clause(query.with.as_ref(), false, |binder| binder.query_or_write(query, false))
+        let body = |binder: &mut Self| binder.query_or_write(query, false);
+        crate::stack::grow(|| self.with_clause(query.with.as_ref(), false, body))
     }
 
     /// Binds a query of WITH RECURSIVE, whose own entry is `self.ctes[entry]`.

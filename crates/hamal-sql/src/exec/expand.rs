@@ -1,5 +1,6 @@
 //! Set-returning functions: several output rows for each input row.
 
+use super::memory::Reservation;
 use super::{Context, Evaluator, Operator, Source};
 use crate::error::Result;
 use crate::functions::{RowStream, TableFunction};
@@ -29,6 +30,14 @@ impl Call {
     }
 }
 
+/// The bytes of the strings in a value, of which a stream may keep a copy.
+fn text_bytes(value: &Value) -> usize {
+    match value {
+        Value::Array(array) => array.items().iter().map(text_bytes).sum(),
+        _ => value.memory() - size_of::<Value>(),
+    }
+}
+
 pub struct Expand {
     input: Source,
     batch: Batch,
@@ -40,6 +49,7 @@ pub struct Expand {
     /// The rows yielded for the current one.
     yielded: i64,
     args: Vec<Value>,
+    memory: Reservation,
 }
 
 impl Expand {
@@ -60,16 +70,21 @@ impl Expand {
             next_row: 0,
             yielded: 0,
             args: Vec::new(),
+            memory: Reservation::default(),
         }
     }
 
     fn start_row(&mut self, cx: &mut Context) -> Result<()> {
+        let mut bytes = 0;
         for call in &mut self.calls {
             self.args.clear();
             for arg in &mut call.args {
                 self.args.push(arg.row(&self.batch, self.next_row, cx)?.value(0));
             }
-            call.stream = Some(call.function.open(&self.args, cx.store)?);
+            let stream = call.stream.insert(call.function.open(&self.args, cx.store)?);
+            bytes += stream.memory();
+            bytes += self.args.drain(..).map(|arg| text_bytes(&arg)).sum::<usize>();
+            self.memory.require(bytes, &mut cx.state.budget, "the rows of a function")?;
         }
         self.next_row += 1;
         self.yielded = 0;

@@ -95,7 +95,7 @@ impl Node for InFixedList {
             self.fill(scope)?;
         }
         self.out.clear();
-        self.set.test(&Keys::single(self.value.evaluate(rows, scope)?), &mut self.out);
+        self.set.test(&Keys::single(self.value.evaluate(rows, scope)?), &mut self.out, scope)?;
         Ok(&self.out)
     }
 }
@@ -130,7 +130,7 @@ impl Node for InArray {
                 self.set.extend(&Keys::single(&self.elements));
                 self.hashed = Some(arrays.bytes(0).to_vec());
             }
-            self.set.test(&Keys::single(values), &mut self.out);
+            self.set.test(&Keys::single(values), &mut self.out, scope)?;
             return Ok(&self.out);
         }
         for position in 0..values.len().max(arrays.len()) {

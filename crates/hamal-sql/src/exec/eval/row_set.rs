@@ -1,7 +1,8 @@
 //! The right side of an IN, hashed.
 
 use super::compare::equal;
-use super::push_truth;
+use super::{Scope, push_truth};
+use crate::error::Result;
 use crate::exec::key_table::{ABSENT, KeyTable};
 use crate::exec::keys::Keys;
 use crate::types::Type;
@@ -39,15 +40,19 @@ impl RowSet {
     }
 
     /// Appends to `out` whether each row of `values` is in the set.
-    pub fn test(&mut self, values: &Keys, out: &mut Vector) {
+    pub fn test(&mut self, values: &Keys, out: &mut Vector, scope: &mut Scope) -> Result<()> {
         self.rows.find(values);
         let members = self.rows.keys();
         for (row, &id) in self.rows.ids().iter().enumerate() {
             let might_equal =
                 |member| rows_equal(&values.columns, row, members, member) != Some(false);
             let answer = if values.has_null(row) {
+                scope.count_work(members.rows)?;
                 (!(0..members.rows).any(might_equal)).then_some(false)
             } else if id == ABSENT {
+                if !self.with_nulls.is_empty() {
+                    scope.count_work(self.with_nulls.len())?;
+                }
                 (!self.with_nulls.iter().any(|&member| might_equal(member as usize)))
                     .then_some(false)
             } else {
@@ -55,6 +60,7 @@ impl RowSet {
             };
             push_truth(out, answer);
         }
+        Ok(())
     }
 }
 

@@ -274,25 +274,26 @@ impl HashedIn {
 
     fn read_and_test(&mut self, cx: &mut Context) -> Result<()> {
         let mut answers = vec![Some(false); self.values.rows];
-        let mut test_part = |set: &mut RowSet| {
+        let mut test_part = |set: &mut RowSet, cx: &mut Context| -> Result<()> {
             self.out.clear();
-            set.test(&Keys::all(&self.values), &mut self.out);
+            set.test(&Keys::all(&self.values), &mut self.out, &mut cx.scope())?;
             (0..)
                 .zip(&mut answers)
                 .for_each(|(row, answer)| *answer = any([*answer, truth(&self.out, row)]));
+            Ok(())
         };
         self.set.clear();
         self.plan.run(cx, |source, batch, cx| {
             let mut complete = true;
             while source.next(cx, batch)? {
                 if !self.memory.resize(self.set.memory(), &mut cx.state.budget) {
-                    test_part(&mut self.set);
+                    test_part(&mut self.set, cx)?;
                     self.set.clear();
                     complete = false;
                 }
                 self.set.extend(&Keys::all(batch));
             }
-            test_part(&mut self.set);
+            test_part(&mut self.set, cx)?;
             self.complete_in = if complete { cx.execution() } else { 0 };
             Ok(())
         })?;
@@ -311,7 +312,7 @@ impl Node for HashedIn {
         }
         if self.complete_in == scope.execution() {
             self.out.clear();
-            self.set.test(&Keys::all(&self.values), &mut self.out);
+            self.set.test(&Keys::all(&self.values), &mut self.out, scope)?;
         } else {
             self.read_and_test(&mut scope.context()?)?;
         }

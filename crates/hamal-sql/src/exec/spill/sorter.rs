@@ -4,6 +4,8 @@
 //! merged at the end. When only the first `top` rows are wanted, the buffer is cut down to those
 //! whenever it has doubled, and rows that sort after all of them are not stored at all.
 
+use std::cmp::Ordering;
+
 use super::Spool;
 use super::merge::Merge;
 use super::sort_key::EncodedKeys;
@@ -16,6 +18,12 @@ use crate::vector::{BATCH_ROWS, Batch};
 
 /// The most runs that are merged at once.
 const FAN_IN: usize = 64;
+
+/// A merge holds a row of each run, so it takes fewer runs where those would come to more than this.
+const MERGE_BYTES: usize = 64 << 20;
+
+/// The most entries that are sorted without a look for an interrupt.
+const UNBROKEN_SORT: usize = 4 << 20;
 
 const PREFIX_BYTES: usize = 16;
 
@@ -55,6 +63,8 @@ pub struct Sorter {
     /// The rows in order, once sorted.
     order: Vec<u32>,
     yielded: usize,
+    /// The bytes of a row, in the batch whose rows were widest.
+    row_bytes: usize,
     memory: Reservation,
     /// In the order they were written, each with the number of merges that it came from.
     runs: Vec<(Spool, u32)>,
@@ -74,6 +84,7 @@ impl Sorter {
             entries: Vec::new(),
             order: Vec::new(),
             yielded: 0,
+            row_bytes: 1,
             memory: Reservation::default(),
             runs: Vec::new(),
             merge: None,
@@ -84,11 +95,13 @@ impl Sorter {
     pub fn reset(&mut self, top: Option<usize>) {
         (self.top, self.cutoff, self.merge) = (top, None, None);
         self.runs.clear();
+        self.row_bytes = 1;
         self.clear_buffer();
     }
 
     /// Adds rows.
     pub fn push(&mut self, batch: &Batch, cx: &mut Context) -> Result<()> {
+        self.row_bytes = self.row_bytes.max(batch.memory() / batch.rows.max(1));
         if let Some(cutoff) = &self.cutoff {
             self.order.clear();
             self.order.extend((0..batch.rows as u32).filter(|&row| {
@@ -101,7 +114,7 @@ impl Sorter {
             self.rows.append(batch);
         }
         if self.top.is_some_and(|top| self.rows.rows >= top.saturating_mul(2).max(BATCH_ROWS)) {
-            self.cut_to_top();
+            self.cut_to_top(cx)?;
         }
         let bytes = self.rows.memory()
             + self.encoded.memory()
@@ -115,8 +128,7 @@ impl Sorter {
     /// Sorts the rows that were added.
     pub fn finish(&mut self, cx: &mut Context) -> Result<()> {
         if self.runs.is_empty() {
-            self.sort_buffer();
-            return Ok(());
+            return self.sort_buffer(cx);
         }
         self.write_run(cx)?;
         // Gives the buffers back: merging needs only a chunk of each run.
@@ -150,33 +162,36 @@ impl Sorter {
         self.memory.release();
     }
 
-    fn sort_buffer(&mut self) {
+    fn sort_buffer(&mut self, cx: &mut Context) -> Result<()> {
         let encoded = &self.encoded;
         self.entries.clear();
         self.entries.extend((0..self.rows.rows).map(|row| Entry::new(row, encoded.get(row))));
         let rest = |entry: &Entry| {
             if entry.key_is_longer { &encoded.get(entry.row as usize)[PREFIX_BYTES..] } else { &[] }
         };
-        self.entries.sort_unstable_by(|a, b| {
+        let compare = |a: &Entry, b: &Entry| {
             a.prefix.cmp(&b.prefix).then_with(|| rest(a).cmp(rest(b))).then(a.row.cmp(&b.row))
-        });
+        };
+        sort_in_parts(&mut self.entries, &compare, cx)?;
         self.order.clear();
         self.order.extend(
             self.entries.iter().take(self.top.unwrap_or(usize::MAX)).map(|entry| entry.row),
         );
+        Ok(())
     }
 
-    fn cut_to_top(&mut self) {
-        self.sort_buffer();
+    fn cut_to_top(&mut self, cx: &mut Context) -> Result<()> {
+        self.sort_buffer(cx)?;
         self.cutoff = self.order.last().map(|&row| self.encoded.get(row as usize).to_vec());
         self.order.sort_unstable();
         self.rows.retain(&self.order);
         self.encoded.clear();
         self.encoded.extend(&self.rows, &self.keys);
+        Ok(())
     }
 
     fn write_run(&mut self, cx: &mut Context) -> Result<()> {
-        self.sort_buffer();
+        self.sort_buffer(cx)?;
         let mut run = Spool::on_disk(&self.types);
         // In small steps, so that the chunks of wide rows stay small.
         for rows in self.order.chunks(self.rows.rows_per_batch().div_ceil(8)) {
@@ -192,8 +207,9 @@ impl Sorter {
     fn add_run(&mut self, mut run: Spool, merges: u32, cx: &mut Context) -> Result<()> {
         run.flush(cx)?;
         self.runs.push((run, merges));
+        let fan_in = (MERGE_BYTES / self.row_bytes).clamp(2, FAN_IN);
         let Some(start) =
-            self.runs.len().checked_sub(FAN_IN).filter(|&start| self.runs[start].1 == merges)
+            self.runs.len().checked_sub(fan_in).filter(|&start| self.runs[start].1 == merges)
         else {
             return Ok(());
         };
@@ -206,4 +222,21 @@ impl Sorter {
         }
         self.add_run(merged, merges + 1, cx)
     }
+}
+
+/// Sorts `entries`, first splitting them at their median for as long as they are too many.
+fn sort_in_parts(
+    entries: &mut [Entry],
+    compare: &impl Fn(&Entry, &Entry) -> Ordering,
+    cx: &mut Context,
+) -> Result<()> {
+    if entries.len() <= UNBROKEN_SORT {
+        entries.sort_unstable_by(compare);
+        return Ok(());
+    }
+    let (lower, _, upper) = entries.select_nth_unstable_by(entries.len() / 2, compare);
+    [lower, upper].into_iter().try_for_each(|half| {
+        cx.check_interrupt()?;
+        sort_in_parts(half, compare, cx)
+    })
 }

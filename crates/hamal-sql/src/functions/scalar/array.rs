@@ -23,7 +23,7 @@ pub(super) static FUNCTIONS: &[Definition] = &[
     scalar("array_prepend", &[ELEMENT, ARRAY], ARRAY, |c| c.map2(prepend)).sees_nulls(),
     scalar("@>", &[ARRAY, ARRAY], BOOL, |c| c.map2(|whole, part| contains(&whole, &part))),
     scalar("<@", &[ARRAY, ARRAY], BOOL, |c| c.map2(|part, whole| contains(&whole, &part))),
-    scalar("&&", &[ARRAY, ARRAY], BOOL, |c| c.map2(|a, b| !keys(&a).is_disjoint(&keys(&b)))),
+    scalar("&&", &[ARRAY, ARRAY], BOOL, |c| c.map2(|a, b| overlap(&a, &b))),
     scalar("cardinality", &[ARRAY], INT4, |c| c.map1(|array| items(array).count())),
     scalar("array_length", &[ARRAY, INT4], INT4, |c| c.map2(length)),
     scalar("array_upper", &[ARRAY, INT4], INT4, |c| c.map2(length)),
@@ -134,12 +134,20 @@ fn key(item: &Value, element: Type) -> Vec<u8> {
     key
 }
 
-fn keys(array: &Array) -> HashSet<Vec<u8>> {
-    array.items.iter().filter(|item| !item.is_null()).map(|item| key(item, array.element)).collect()
+fn keys(array: &Array) -> impl Iterator<Item = Vec<u8>> {
+    array.items.iter().filter(|item| !item.is_null()).map(|item| key(item, array.element))
 }
 
 fn contains(whole: &Array, part: &Array) -> bool {
-    !part.items.iter().any(Value::is_null) && keys(whole).is_superset(&keys(part))
+    let mut missing: HashSet<_> = keys(part).collect();
+    keys(whole).for_each(|key| _ = missing.remove(&key));
+    missing.is_empty() && !part.items.iter().any(Value::is_null)
+}
+
+fn overlap(a: &Array, b: &Array) -> bool {
+    let (shorter, longer) = if a.items.len() < b.items.len() { (a, b) } else { (b, a) };
+    let hashed: HashSet<_> = keys(shorter).collect();
+    keys(longer).any(|key| hashed.contains(&key))
 }
 
 /// Where the items are that are not distinct from `sought`.

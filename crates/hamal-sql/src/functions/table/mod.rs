@@ -17,6 +17,11 @@ pub trait RowStream: Send {
     /// Appends up to `limit` more rows to `out`, which has a vector for each column, and gives their
     /// number. That is 0 once there are no more.
     fn fill(&mut self, out: &mut [Vector], limit: usize) -> Result<usize>;
+
+    /// About the bytes that it holds for the rows to come, besides those of their strings.
+    fn memory(&self) -> usize {
+        0
+    }
 }
 
 struct Rows<I>(I);
@@ -29,6 +34,11 @@ impl<I: Iterator<Item = Result<[Value; N]>> + Send, const N: usize> RowStream fo
                 .try_for_each(|(value, column)| value.append_to(column))?;
             Ok(count + 1)
         })
+    }
+
+    fn memory(&self) -> usize {
+        // Only a stream that has its rows at hand knows their number. An allocation may go with each.
+        self.0.size_hint().0.saturating_mul(N * 2 * size_of::<Value>())
     }
 }
 
