@@ -115,8 +115,10 @@ impl Optimizer<'_> {
         computed: &mut [(ColumnId, Expr)],
         pinned: &IdSet,
     ) -> Postponed {
-        let stays = |(id, value): &&(ColumnId, Expr)| pinned.contains(*id) || value.has_subquery();
-        let pinned = pinned.and_read_by(computed.iter().filter(stays).map(|(_, value)| value));
+        let mut pinned = pinned.and_read_by(
+            computed.iter().filter(|(id, _)| pinned.contains(*id)).map(|(_, value)| value),
+        );
+        computed.iter().for_each(|(_, value)| pin_for_subqueries(&mut pinned, value));
         let mut postponed = self.postpone(input, &pinned);
         self.supply(input, &mut postponed, computed.iter_mut().map(|(_, value)| value).collect());
         postponed
@@ -139,8 +141,8 @@ impl Optimizer<'_> {
             if !member.bindings.iter().all(|bound| is_copyable(&bound.value)) {
                 compute(&mut member.plan, std::mem::take(&mut postponed));
             }
-            postponed.iter_mut().for_each(|(_, value)| value.inline_slots(&member.bindings));
             compute(&mut member.plan, self.take_uncopyable(&mut postponed, reads));
+            postponed.iter_mut().for_each(|(_, value)| value.inline_slots(&member.bindings));
             // The member's own conditions see it before it is padded.
             for condition in &mut member.on {
                 copy_into(condition, &all);
@@ -234,10 +236,23 @@ fn conditions(joins: &mut Joins) -> impl Iterator<Item = &mut Expr> {
 /// Adds the columns that may become the keys of a join. A key is computed for every row of its side
 /// in any case, and left where it is, it comes after the joins of its own view that may guard it.
 fn pin<'e>(pinned: &IdSet, conditions: impl IntoIterator<Item = &'e Expr>) -> IdSet {
-    let is_key = |condition: &&Expr| match &condition.kind {
-        ExprKind::Compare(Comparison::Eq, sides) if sides.iter().all(Expr::reads_columns) => true,
-        _ => condition
-            .contains(&|expr| matches!(expr.kind, ExprKind::Subquery(_)) && expr.reads_columns()),
-    };
-    pinned.and_read_by(conditions.into_iter().filter(is_key))
+    let mut pinned = pinned.clone();
+    for condition in conditions {
+        match &condition.kind {
+            ExprKind::Compare(Comparison::Eq, sides) if sides.iter().all(Expr::reads_columns) => {
+                pinned.extend(condition.columns());
+            }
+            _ => pin_for_subqueries(&mut pinned, condition),
+        }
+    }
+    pinned
+}
+
+/// Adds the columns that the subqueries in `expr` read, since those may become joins.
+fn pin_for_subqueries(pinned: &mut IdSet, expr: &Expr) {
+    expr.walk(&mut |expr| {
+        if matches!(expr.kind, ExprKind::Subquery(_)) {
+            pinned.extend(expr.columns());
+        }
+    });
 }
