@@ -59,7 +59,17 @@ impl Binder<'_> {
             value = match subscript {
                 Subscript::Index { index } if value.ty == Type::JSONB => {
                     let key = self.operand(index)?;
-                    self.operator("->", vec![value.into(), key])?
+                    let ty = key.expr.ty.unmodified();
+                    if !(matches!(ty, Type::INT2 | Type::INT4) || ty.is_string() || ty.is_unknown())
+                    {
+                        return Err(SqlState::DATATYPE_MISMATCH
+                            .error(format!("subscript type {ty} is not supported"))
+                            .with_hint(
+                                "jsonb subscript must be coercible to either integer or text.",
+                            ))
+                        .at(index);
+                    }
+                    self.operator("[]", vec![value.into(), key])?
                 }
                 _ if !value.ty.is_array() => {
                     return Err(SqlState::DATATYPE_MISMATCH.error(format!(

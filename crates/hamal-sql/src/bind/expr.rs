@@ -153,11 +153,14 @@ impl Binder<'_> {
     /// `INTERVAL '3' DAY`: the fields give a bare number its unit, and cut off what is finer.
     fn interval(&mut self, interval: &ast::Interval) -> Result<Expr> {
         let value = self.expr(&interval.value)?;
-        let field = interval.last_field.as_ref().or(interval.leading_field.as_ref());
-        let unit = field.and_then(|field| Unit::parse(&field.to_string().to_ascii_lowercase()));
-        match (unit, value.as_constant().and_then(Value::as_str)) {
-            (Some(unit), Some(text)) => {
-                Ok(Expr::literal(Value::Interval(Interval::parse_down_to(text, unit)?)))
+        let [first, last] = [&interval.leading_field, &interval.last_field]
+            .map(|field| Unit::parse(&field.as_ref()?.to_string()));
+        match (first, value.as_constant().and_then(Value::as_str)) {
+            (Some(first), Some(text)) => {
+                let span = Interval::parse_fields(text, first, last.unwrap_or(first))?;
+                let digits = interval.fractional_seconds_precision.map(|it| it.min(6) as i64);
+                let ty = Type::INTERVAL.with_modifiers(digits.as_slice())?;
+                Ok(Expr::literal(Value::Interval(span).constrain(ty, true)?))
             }
             _ => self.cast(value, Type::INTERVAL),
         }

@@ -21,6 +21,8 @@ const MAX_SELF_NESTING: usize = 3;
 /// The dialect, and the state of parsing one statement.
 #[derive(Debug, Default)]
 pub(super) struct Postgres {
+    /// Whether the text is a stored definition, which may hold what is no longer accepted.
+    pub stored: bool,
     /// How many expressions enclose the one being read.
     depth: Cell<usize>,
     /// The deepest level that the expression being read reaches.
@@ -34,6 +36,10 @@ pub(super) struct Postgres {
 }
 
 impl Postgres {
+    pub fn new(stored: bool) -> Self {
+        Self { stored, ..Self::default() }
+    }
+
     /// Reads an expression one level further in.
     pub fn nested<T>(&self, read: impl FnOnce() -> Parsed<T>) -> Parsed<T> {
         let depth = self.depth.get();

@@ -72,6 +72,16 @@ fn is_function_or_type_only(word: &str) -> bool {
         | "verbose")
 }
 
+/// Whether a word is one of the SQL standard's names of types. Brackets after it hold a modifier,
+/// so it cannot name a function: `char(10)` is no call, and no cast.
+#[rustfmt::skip]
+pub(super) fn is_standard_type(word: &str) -> bool {
+    matches!(word,
+        "bigint" | "bit" | "boolean" | "char" | "character" | "dec" | "decimal" | "float" | "int"
+        | "integer" | "interval" | "nchar" | "numeric" | "real" | "smallint" | "time" | "timestamp"
+        | "varchar")
+}
+
 /// Whether a word can name an output column only after AS.
 #[rustfmt::skip]
 pub(super) fn needs_as(word: &str) -> bool {

@@ -88,7 +88,7 @@ pub(crate) fn parse(sql: &str, memory: usize) -> Result<Vec<Statement>> {
     let mut tokenizer = Tokenizer::new(sql, memory / BYTES_PER_TOKEN);
     let mut statements = Vec::new();
     while let Some(tokens) = tokenizer.next_statement()? {
-        statements.push(run(sql, tokens, command::statement)?);
+        statements.push(run(sql, tokens, false, command::statement)?);
     }
     Ok(statements)
 }
@@ -112,18 +112,23 @@ type Parsed<T> = std::result::Result<T, ParserError>;
 
 fn parse_fragment<T>(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
     match Tokenizer::new(sql, usize::MAX).next_statement()? {
-        Some(tokens) => run(sql, tokens, rule),
+        Some(tokens) => run(sql, tokens, true, rule),
         None => Err(syntax_error(sql, usize::MAX)),
     }
 }
 
 /// Applies a rule of the grammar, which must take all the tokens.
-fn run<T>(sql: &str, mut tokens: Tokens, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
+fn run<T>(
+    sql: &str,
+    mut tokens: Tokens,
+    stored: bool,
+    rule: impl FnOnce(&mut Parser) -> Parsed<T>,
+) -> Result<T> {
     crate::stack::widen_parser_red_zone();
     if tokens.combinations > 0 {
         brackets::flatten_joins(&mut tokens.list);
     }
-    let dialect = Postgres::default();
+    let dialect = Postgres::new(stored);
     let mut parser = Parser::new(&dialect)
         .with_recursion_limit(2 * MAX_DEPTH)
         .with_tokens_with_locations(respell::respell(tokens.list));

@@ -1,9 +1,9 @@
 //! The operands of expressions: literals, names, calls, prefix operators and bracketed forms.
 
 use sqlparser::ast::{
-    AccessExpr, Array, CastKind, DataType, Expr, Function, FunctionArguments, Ident, Interval,
-    ObjectName, Query, SetExpr, Subscript, TypedString, UnaryOperator, Value, ValueWithSpan,
-    helpers::attached_token::AttachedToken,
+    AccessExpr, Array, CastKind, DataType, DateTimeField, Expr, Function, FunctionArguments, Ident,
+    Interval, ObjectName, Query, SetExpr, Subscript, TypedString, UnaryOperator, Value,
+    ValueWithSpan, helpers::attached_token::AttachedToken,
 };
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Token;
@@ -163,6 +163,13 @@ impl ExprParser<'_, '_> {
             word if !call && keywords::is_reserved(word) => unexpected(self.parser),
             _ => match self.type_before_string() {
                 Some(data_type) => self.typed_string(data_type),
+                None if call
+                    && keywords::is_standard_type(self.word(0))
+                    && !self.dialect.stored =>
+                {
+                    self.parser.parse_data_type()?;
+                    unexpected(self.parser)
+                }
                 None => self.name(),
             },
         }
@@ -175,10 +182,11 @@ impl ExprParser<'_, '_> {
 
     /// The type of a literal such as `date '2024-02-29'`, if one comes next.
     fn type_before_string(&mut self) -> Option<DataType> {
-        let longer = matches!(
-            self.word(0),
-            "timestamp" | "timestamptz" | "time" | "double" | "character" | "char" | "varchar"
-        ) || matches!(self.word(0), "numeric" | "decimal" | "interval");
+        let longer =
+            matches!(
+                self.word(0),
+                "timestamp" | "timestamptz" | "time" | "double" | "character" | "char" | "varchar"
+            ) || matches!(self.word(0), "numeric" | "decimal" | "dec" | "float" | "interval");
         if !longer && !self.at_string(1) {
             return None;
         }
@@ -210,6 +218,9 @@ impl ExprParser<'_, '_> {
             }
         }
         match self.peek(0) {
+            Token::LParen if parts[parts.len() - 1].value == "char" && !self.dialect.stored => {
+                self.dialect.refuse(Error::unsupported("the function \"char\""), self.parser)
+            }
             Token::LParen => {
                 self.dialect.deepen(1)?;
                 self.parser.parse_function(ObjectName::from(parts))
@@ -277,23 +288,36 @@ impl ExprParser<'_, '_> {
         Ok(Expr::Array(Array { elem, named: true }))
     }
 
-    /// `INTERVAL 'text' [field [TO field]]`.
+    /// `INTERVAL 'text' [field [TO field]]`, with any precision after `SECOND`.
     fn interval(&mut self) -> Parsed<Expr> {
         self.parser.advance_token();
         let value = Box::new(Expr::Value(self.literal()?));
-        let is_field =
-            |word| matches!(word, "year" | "month" | "day" | "hour" | "minute" | "second");
-        let leading_field =
-            is_field(self.word(0)).then(|| self.parser.parse_date_time_field()).transpose()?;
-        let last_field = (leading_field.is_some() && self.take_word("to"))
-            .then(|| self.parser.parse_date_time_field())
-            .transpose()?;
+        let ends: Option<&[&str]> = match self.word(0) {
+            "year" => Some(&["month"]),
+            "day" => Some(&["hour", "minute", "second"]),
+            "hour" => Some(&["minute", "second"]),
+            "minute" => Some(&["second"]),
+            "month" | "second" => Some(&[]),
+            _ => None,
+        };
+        let leading_field = ends.map(|_| self.parser.parse_date_time_field()).transpose()?;
+        let last_field = match ends.filter(|_| self.take_word("to")) {
+            Some(ends) if !ends.contains(&self.word(0)) && !self.dialect.stored => {
+                return unexpected(self.parser);
+            }
+            Some(_) => Some(self.parser.parse_date_time_field()?),
+            None => None,
+        };
+        let fractional_seconds_precision = match last_field.as_ref().or(leading_field.as_ref()) {
+            Some(DateTimeField::Second) => self.parser.parse_optional_precision()?,
+            _ => None,
+        };
         Ok(Expr::Interval(Interval {
             value,
             leading_field,
             leading_precision: None,
             last_field,
-            fractional_seconds_precision: None,
+            fractional_seconds_precision,
         }))
     }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::iter::Peekable;
 use std::str::Chars;
 
+use super::input::is_space;
 use super::{Clock, TimeZone, Type, Value, check_items, check_size};
 use crate::error::{Error, Result, SqlState};
 
@@ -53,12 +54,12 @@ impl Array {
             SqlState::INVALID_TEXT_REPRESENTATION
                 .error(format!("malformed array literal: \"{text}\""))
         };
-        let trimmed = text.trim_ascii();
+        let trimmed = text.trim_matches(is_space);
         if trimmed.starts_with('[') && trimmed.contains("]=") {
             return Err(Error::unsupported("an array with explicit bounds"));
         }
         let inner = trimmed.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
-        let inner = inner.ok_or_else(malformed)?.trim_ascii_start();
+        let inner = inner.ok_or_else(malformed)?.trim_start_matches(is_space);
         if inner.starts_with('{') {
             return Err(Error::unsupported("an array of more than one dimension"));
         }
@@ -79,7 +80,7 @@ impl Array {
         for (index, item) in self.items.iter().enumerate() {
             out.write_str(if index > 0 { "," } else { "" })?;
             let text = item.to_text(zone);
-            let special = |c: char| c.is_ascii_whitespace() || "{},\"\\\x0B".contains(c);
+            let special = |c: char| is_space(c) || "{},\"\\".contains(c);
             if item.is_null() {
                 out.write_str("NULL")?;
             } else if text.is_empty() || text.eq_ignore_ascii_case("null") || text.contains(special)
@@ -96,7 +97,7 @@ impl Array {
 /// Reads up to the next comma, and tells whether quotes or escapes make the item literal text.
 fn read_item(chars: &mut Peekable<Chars<'_>>) -> Option<(String, bool)> {
     let skip_spaces = |chars: &mut Peekable<Chars<'_>>| {
-        while chars.next_if(char::is_ascii_whitespace).is_some() {}
+        while chars.next_if(|&c| is_space(c)).is_some() {}
     };
     let mut item = String::new();
     skip_spaces(chars);
@@ -117,7 +118,7 @@ fn read_item(chars: &mut Peekable<Chars<'_>>) -> Option<(String, bool)> {
             }
             _ => item.push(c),
         }
-        if !c.is_ascii_whitespace() {
+        if !is_space(c) {
             kept = item.len();
         }
     }

@@ -16,7 +16,7 @@ pub(crate) fn from_hex(text: &str) -> Result<Vec<u8>> {
     };
     let mut bytes = Vec::with_capacity(text.len() / 2);
     let mut chars = text.chars();
-    while let Some(high) = chars.find(|c| !c.is_ascii_whitespace()) {
+    while let Some(high) = chars.find(|c| !matches!(c, ' ' | '\t' | '\n' | '\r')) {
         let high = digit(high)?;
         let low = chars
             .next()

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::Kind;
-use super::input::invalid_syntax;
+use super::input::{invalid_syntax, is_space};
 use crate::error::{Error, Result, SqlState};
 
 /// Bits that order as SQL orders floats: -0 equals 0, and all NaNs are equal and above the rest.
@@ -49,7 +49,7 @@ pub(crate) fn narrow(value: f64) -> Result<f64> {
 
 /// Reads a `real` or a `double precision`.
 pub(crate) fn parse(text: &str, kind: Kind) -> Result<f64> {
-    let trimmed = text.trim_ascii();
+    let trimmed = text.trim_matches(is_space);
     let value =
         if kind == Kind::Float4 { trimmed.parse::<f32>().map(f64::from) } else { trimmed.parse() };
     let value = value.map_err(|_| invalid_syntax(kind, text))?;

@@ -145,6 +145,11 @@ pub(crate) fn check_text(text: &str) -> Result<&str> {
     Ok(text)
 }
 
+/// Whether C's `isspace` holds, which unlike Rust's test counts the vertical tab.
+pub(crate) fn is_space(c: char) -> bool {
+    matches!(c, ' ' | '\t'..='\r')
+}
+
 #[cold]
 pub(crate) fn invalid_syntax(kind: Kind, text: &str) -> Error {
     SqlState::INVALID_TEXT_REPRESENTATION
@@ -152,7 +157,7 @@ pub(crate) fn invalid_syntax(kind: Kind, text: &str) -> Error {
 }
 
 fn parse_bool(text: &str) -> Result<bool> {
-    let word = text.trim_ascii().to_ascii_lowercase();
+    let word = text.trim_matches(is_space).to_ascii_lowercase();
     let starts = |full: &str| !word.is_empty() && full.starts_with(&word);
     match word.as_str() {
         "on" | "1" => Ok(true),
@@ -164,7 +169,7 @@ fn parse_bool(text: &str) -> Result<bool> {
 }
 
 fn parse_integer(text: &str, kind: Kind) -> Result<i64> {
-    match text.trim_ascii().parse::<i64>() {
+    match text.trim_matches(is_space).parse::<i64>() {
         Ok(value) if kind.integer_range().contains(&value) => Ok(value),
         Err(error)
             if !matches!(error.kind(), IntErrorKind::PosOverflow | IntErrorKind::NegOverflow) =>

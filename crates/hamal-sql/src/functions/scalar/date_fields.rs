@@ -18,7 +18,7 @@ pub(super) static FUNCTIONS: &[Definition] = &[
         extract(c, |unit, date: Date| timestamp_field(unit, date.midnight().ok()?, None))
     }),
     scalar("date_part", &[TEXT, TIME], FLOAT8, |c| extract(c, time_field)),
-    scalar("date_part", &[TEXT, INTERVAL], FLOAT8, |c| extract(c, interval_field)),
+    scalar("date_part", &[TEXT, INTERVAL], FLOAT8, interval_part),
     scalar("date_part", &[TEXT, TIMESTAMP], FLOAT8, extract_from_timestamp),
     scalar("date_part", &[TEXT, TIMESTAMPTZ], FLOAT8, extract_from_timestamp).stable(),
     scalar("date_trunc", &[TEXT, TIMESTAMP], TIMESTAMP, truncate_timestamp),
@@ -184,8 +184,29 @@ fn interval_field(unit: Unit, interval: Interval) -> Option<Numeric> {
     Some(i64::from(number).into())
 }
 
+/// PostgreSQL sums the epoch of `date_part` in floats, which shows in its last digit.
+fn interval_part(call: Call<'_>) -> Result<()> {
+    call.map2(|name: &str, interval: Interval| {
+        match Unit::parse(name).ok_or_else(|| unknown_unit(name, Type::INTERVAL))? {
+            Unit::Epoch => {
+                let Interval { months, days, micros } = interval;
+                let fields = [(months / 12, 365.25), (months % 12, 30.0), (days, 1.0)];
+                let seconds = fields.map(|(count, days)| days * 86_400.0 * f64::from(count));
+                Ok(seconds.iter().fold(micros as f64 / 1e6, |sum, seconds| sum + seconds))
+            }
+            unit => interval_field(unit, interval)
+                .map(Numeric::to_f64)
+                .ok_or_else(|| unsupported_unit(name, Type::INTERVAL)),
+        }
+    })
+}
+
 fn truncation_unit(name: &str, ty: Type) -> Result<Unit> {
-    Unit::parse(name).filter(|&unit| unit <= Unit::Millennium).ok_or_else(|| unknown_unit(name, ty))
+    match Unit::parse(name) {
+        Some(unit) if unit <= Unit::Millennium => Ok(unit),
+        Some(unit) if unit >= Unit::Timezone => Err(unsupported_unit(name, ty)),
+        _ => Err(unknown_unit(name, ty)),
+    }
 }
 
 fn truncate_timestamp(call: Call<'_>) -> Result<()> {

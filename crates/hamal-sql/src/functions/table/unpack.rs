@@ -66,12 +66,12 @@ fn string(args: &[Value], index: usize) -> &str {
     args.get(index).and_then(Value::as_str).unwrap_or_default()
 }
 
-fn as_json(json: Json<'_>) -> Value {
-    Value::Json(json.text().to_owned())
+fn as_json(json: Json<'_>) -> Result<Value> {
+    Ok(Value::Json(json.text().to_owned()))
 }
 
-fn as_text(json: Json<'_>) -> Value {
-    json.to_sql_text().as_deref().into()
+fn as_text(json: Json<'_>) -> Result<Value> {
+    Ok(json.to_sql_text()?.as_deref().into())
 }
 
 /// The JSON argument, which must be a container of the given kind.
@@ -89,17 +89,22 @@ fn container(args: &[Value], wanted: JsonKind) -> Result<Json<'_>> {
     }
 }
 
-fn elements(args: &[Value], convert: fn(Json<'_>) -> Value) -> Result<Box<dyn RowStream>> {
-    Ok(rows_of(container(args, JsonKind::Array)?.elements().map(convert).collect()))
+fn elements(args: &[Value], convert: fn(Json<'_>) -> Result<Value>) -> Result<Box<dyn RowStream>> {
+    Ok(rows_of(container(args, JsonKind::Array)?.elements().map(convert).collect::<Result<_>>()?))
 }
 
 fn keys(args: &[Value]) -> Result<Box<dyn RowStream>> {
-    Ok(rows_of(container(args, JsonKind::Object)?.members().map(|(key, _)| as_text(key)).collect()))
+    Ok(rows_of(
+        container(args, JsonKind::Object)?
+            .members()
+            .map(|(key, _)| as_text(key))
+            .collect::<Result<_>>()?,
+    ))
 }
 
-fn members(args: &[Value], convert: fn(Json<'_>) -> Value) -> Result<Box<dyn RowStream>> {
+fn members(args: &[Value], convert: fn(Json<'_>) -> Result<Value>) -> Result<Box<dyn RowStream>> {
     let rows = container(args, JsonKind::Object)?
         .members()
-        .map(|(key, value)| [as_text(key), convert(value)]);
-    Ok(Box::new(Rows(rows.collect::<Vec<_>>().into_iter().map(Ok))))
+        .map(|(key, value)| Ok([as_text(key)?, convert(value)?]));
+    Ok(Box::new(Rows(rows.collect::<Result<Vec<_>>>()?.into_iter().map(Ok))))
 }

@@ -8,6 +8,8 @@
 mod date;
 mod interval;
 mod interval_input;
+mod lexer;
+mod parts;
 mod time;
 mod timestamp;
 mod timestamp_input;
@@ -21,7 +23,6 @@ pub use time::Time;
 pub use timestamp::Timestamp;
 pub(crate) use timestamp_input::mentions_now;
 pub(crate) use unit::Unit;
-pub(crate) use zone::Offset;
 pub use zone::{Clock, TimeZone};
 
 use crate::error::{Error, SqlState};

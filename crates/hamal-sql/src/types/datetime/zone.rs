@@ -17,13 +17,18 @@ const LAST_SECOND_LOOKED_UP: i64 = 221_845_392_000;
 const ABBREVIATIONS: &[(&str, i32)] = &[
     ("z", 0), ("zulu", 0), ("utc", 0), ("ut", 0), ("gmt", 0), ("wet", 0), ("bst", 60), ("cet", 60),
     ("met", 60), ("wat", 60), ("cest", 120), ("mest", 120), ("eet", 120), ("ist", 120),
-    ("sast", 120), ("eest", 180), ("eat", 180), ("msk", 180), ("pkt", 300), ("ict", 420),
-    ("hkt", 480), ("sgt", 480), ("awst", 480), ("jst", 540), ("kst", 540), ("acst", 570),
+    ("sast", 120), ("eest", 180), ("eat", 180), ("pkt", 300), ("ict", 420),
+    ("hkt", 480), ("awst", 480), ("jst", 540), ("kst", 540), ("acst", 570),
     ("aest", 600), ("acdt", 630), ("aedt", 660), ("nzst", 720), ("nzdt", 780), ("ndt", -150),
     ("adt", -180), ("brt", -180), ("nst", -210), ("ast", -240), ("edt", -240), ("est", -300),
     ("cdt", -300), ("cst", -360), ("mdt", -360), ("mst", -420), ("pdt", -420), ("pst", -480),
     ("akdt", -480), ("akst", -540), ("hst", -600),
 ];
+
+/// Abbreviations whose offset has changed: the zone that uses each, and the offset that it stands for
+/// while that zone goes by another, as Moscow did in summer.
+const HISTORICAL: &[(&str, &str, i32)] =
+    &[("msk", "Europe/Moscow", 180), ("sgt", "Asia/Singapore", 480)];
 
 /// What the meaning of a date or time depends on besides its text.
 #[derive(Clone, Debug)]
@@ -53,6 +58,8 @@ enum Rules {
     /// Seconds east of Greenwich.
     Fixed(i32),
     Varying(tz::TimeZone),
+    /// A zone's offset, but these seconds while it goes by another abbreviation.
+    Standard(tz::TimeZone, i32),
 }
 
 impl Default for TimeZone {
@@ -98,6 +105,13 @@ impl TimeZone {
     }
 
     fn abbreviated(text: &str) -> Option<Self> {
+        if let Some(&(name, zone, minutes)) =
+            HISTORICAL.iter().find(|(name, ..)| name.eq_ignore_ascii_case(text))
+        {
+            let rules = tz::TimeZone::get(zone)
+                .map_or(Rules::Fixed(minutes * 60), |zone| Rules::Standard(zone, minutes * 60));
+            return Some(Self { name: Cow::Borrowed(name), rules });
+        }
         let (name, minutes) =
             ABBREVIATIONS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text))?;
         Some(Self { name: Cow::Borrowed(name), rules: Rules::Fixed(minutes * 60) })
@@ -128,13 +142,23 @@ impl TimeZone {
         match &self.rules {
             Rules::Fixed(seconds) => *seconds,
             Rules::Varying(zone) => zone.to_offset(to_jiff(instant)).seconds(),
+            Rules::Standard(zone, otherwise) => {
+                let info = zone.to_offset_info(to_jiff(instant));
+                // The database has dropped some abbreviations, and those follow their zone throughout.
+                let dropped = zone
+                    .to_offset_info(jiff::Timestamp::MAX)
+                    .abbreviation()
+                    .starts_with(['+', '-']);
+                let in_use = info.abbreviation().eq_ignore_ascii_case(&self.name);
+                if in_use || dropped { info.offset().seconds() } else { *otherwise }
+            }
         }
     }
 
     /// The abbreviation in use at an instant, such as `CEST`.
     pub(crate) fn abbreviation_at(&self, instant: Timestamp) -> String {
         match &self.rules {
-            Rules::Fixed(_) => split_posix_name(&self.name).0.to_owned(),
+            Rules::Fixed(_) | Rules::Standard(..) => split_posix_name(&self.name).0.to_owned(),
             Rules::Varying(zone) => zone.to_offset_info(to_jiff(instant)).abbreviation().to_owned(),
         }
     }
@@ -152,6 +176,10 @@ impl TimeZone {
     pub(crate) fn to_utc(&self, local: Timestamp) -> Result<Timestamp> {
         let seconds = match &self.rules {
             Rules::Fixed(seconds) => *seconds,
+            Rules::Standard(zone, _) => {
+                let rules = Rules::Varying(zone.clone());
+                self.offset_at(Self { rules, ..Self::utc() }.to_utc(local)?)
+            }
             Rules::Varying(zone) => {
                 let civil = tz::Offset::UTC.to_datetime(to_jiff(local));
                 match zone.to_ambiguous_timestamp(civil).offset() {
@@ -187,7 +215,8 @@ fn posix_offset(text: &str) -> Option<i32> {
     let mut fields = offset.strip_prefix(['+', '-']).unwrap_or(offset).split(':');
     let mut seconds = 0;
     for ((unit, limit), field) in [(3600, 168), (60, 60), (1, 60)].into_iter().zip(&mut fields) {
-        seconds += unit * i32::from(field.parse::<u8>().ok().filter(|&value| value < limit)?);
+        let value = field.parse::<u8>().ok().filter(|_| !field.starts_with('+'));
+        seconds += unit * i32::from(value.filter(|&value| value < limit)?);
     }
     fields.next().is_none().then_some(if offset.starts_with('-') { seconds } else { -seconds })
 }

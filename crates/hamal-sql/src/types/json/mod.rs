@@ -12,6 +12,9 @@ use std::borrow::Cow;
 pub(crate) use normalize::{normalize, validate};
 use number::JsonNumber;
 
+use super::input::is_space;
+use crate::error::Result;
+
 /// The kinds of JSON value, in the order in which `jsonb` sorts them. Index keys hold these numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum JsonKind {
@@ -74,8 +77,13 @@ impl<'a> Json<'a> {
     }
 
     /// The value as `->>` gives it, where JSON's null is SQL's.
-    pub(crate) fn to_sql_text(self) -> Option<Cow<'a, str>> {
-        (self.kind() != JsonKind::Null).then(|| self.unquoted())
+    /// A `json` string may hold an escape that `text` cannot, such as `\u0000`.
+    pub(crate) fn to_sql_text(self) -> Result<Option<Cow<'a, str>>> {
+        match self.kind() {
+            JsonKind::Null => Ok(None),
+            JsonKind::String => normalize::contents(self).map(Some),
+            _ => Ok(Some(self.0.into())),
+        }
     }
 
     /// The elements of an array. Other values have none.
@@ -103,7 +111,9 @@ impl<'a> Json<'a> {
     /// One step along a path: a key of an object, or an index of an array.
     pub(crate) fn step(self, step: &str) -> Option<Self> {
         match self.kind() {
-            JsonKind::Array => self.element(step.parse::<i32>().ok()?.into()),
+            JsonKind::Array => {
+                self.element(step.trim_start_matches(is_space).parse::<i32>().ok()?.into())
+            }
             _ => self.member(step),
         }
     }

@@ -75,7 +75,7 @@ fn sorted_members(object: Json<'_>) -> Result<Vec<(Cow<'_, str>, Json<'_>)>> {
 }
 
 /// The contents of a string, whose escapes must stand for characters that `text` can hold.
-fn contents(string: Json<'_>) -> Result<Cow<'_, str>> {
+pub(super) fn contents(string: Json<'_>) -> Result<Cow<'_, str>> {
     if !string.text().contains("\\u") {
         return Ok(string.unquoted());
     }

@@ -6,13 +6,13 @@ use std::str::FromStr;
 use super::{MAX_DIGITS, MAX_SCALE, Numeric, overflow};
 use crate::error::{Error, Result};
 use crate::types::Kind;
-use crate::types::input::invalid_syntax;
+use crate::types::input::{invalid_syntax, is_space};
 
 impl Numeric {
     /// Reads a decimal number with an optional exponent, `NaN` or an infinity.
     pub(crate) fn parse(text: &str) -> Result<Self> {
         let invalid = || invalid_syntax(Kind::Numeric, text);
-        let trimmed = text.trim_ascii();
+        let trimmed = text.trim_matches(is_space);
         let negative = trimmed.starts_with('-');
         let unsigned = trimmed.strip_prefix(['-', '+']).unwrap_or(trimmed);
         let number = if unsigned.starts_with(|c: char| c.is_ascii_digit() || c == '.') {

@@ -1,5 +1,6 @@
 //! `to_char`, `to_date` and `to_timestamp`, which share one language of templates.
 
+mod found;
 mod read;
 mod template;
 mod write;
@@ -7,6 +8,7 @@ mod write;
 use crate::error::Result;
 use crate::functions::call::Call;
 use crate::functions::definition::*;
+use crate::types::datetime::round_micros;
 use crate::types::{Kind, TimeZone, Timestamp};
 use write::Fields;
 
@@ -26,10 +28,11 @@ pub(super) static FUNCTIONS: &[Definition] = &[
         c.map2(|text, template| {
             let moment = read::read(text, template)?;
             let local = Timestamp::new(moment.date, moment.time)?;
-            moment.offset.map_or_else(
-                || zone.to_utc(local),
-                |seconds| TimeZone::fixed(seconds).to_utc(local),
-            )
+            let at = match moment.offset {
+                Some(seconds) => TimeZone::fixed(seconds).to_utc(local)?,
+                None => zone.to_utc(local)?,
+            };
+            Timestamp::from_micros(Some(round_micros(at.0, moment.precision.unwrap_or(6))))
         })
     })
     .stable(),

@@ -1,5 +1,7 @@
 //! Splits a template such as `FMDDth "of" Month` into patterns and literal text.
 
+use crate::types::input::is_space;
+
 /// What a pattern stands for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Field {
@@ -29,6 +31,8 @@ pub(super) enum Field {
     Minute,
     Second,
     SecondOfDay,
+    Millisecond,
+    Microsecond,
     /// So many digits of the fraction of a second.
     Fraction(u32),
     ZoneName,
@@ -38,6 +42,22 @@ pub(super) enum Field {
 }
 
 use Field::*;
+
+impl Field {
+    /// Whether its text would run into a number before it.
+    pub(super) fn starts_with_digit(self) -> bool {
+        !matches!(
+            self,
+            Era | MonthName
+                | RomanMonth
+                | WeekdayName
+                | Meridiem
+                | ZoneName
+                | ZoneHour
+                | ZoneOffset
+        )
+    }
+}
 
 /// Each pattern and the digits or letters that it is padded to. A longer pattern comes before any
 /// that it starts with.
@@ -49,7 +69,7 @@ const PATTERNS: &[(&str, Field, usize)] = &[
     ("DDD", DayOfYear, 3), ("DD", Day, 2), ("D", Weekday, 1),
     ("FF1", Fraction(1), 1), ("FF2", Fraction(2), 2), ("FF3", Fraction(3), 3),
     ("FF4", Fraction(4), 4), ("FF5", Fraction(5), 5), ("FF6", Fraction(6), 6),
-    ("MS", Fraction(3), 3), ("US", Fraction(6), 6),
+    ("MS", Millisecond, 3), ("US", Microsecond, 6),
     ("HH24", Hour24, 2), ("HH12", Hour12, 2), ("HH", Hour12, 2),
     ("IDDD", IsoDayOfYear, 3), ("ID", IsoWeekday, 1), ("IW", IsoWeek, 2),
     ("IYYY", IsoYear(4), 4), ("IYY", IsoYear(3), 3), ("IY", IsoYear(2), 2), ("I", IsoYear(1), 1),
@@ -70,6 +90,8 @@ pub(super) struct Pattern<'a> {
     pub(super) width: usize,
     /// Whether `FM` turned padding off.
     pub(super) trimmed: bool,
+    /// Whether `TM` asked for the locale's names, which are not padded.
+    pub(super) translated: bool,
     /// `TH` or `th`, if that followed.
     pub(super) ordinal: Option<&'a str>,
 }
@@ -77,7 +99,15 @@ pub(super) struct Pattern<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Item<'a> {
     Pattern(Pattern<'a>),
+    /// `FX`.
+    Exact,
+    /// A space or punctuation, outside quotes.
+    Separator(char),
     Literal(char),
+}
+
+pub(super) fn is_separator(c: char) -> bool {
+    c.is_ascii_punctuation() || is_space(c)
 }
 
 /// Takes `word` off the front of `text` if it is there in upper or lower case.
@@ -92,11 +122,26 @@ fn take<'a>(text: &mut &'a str, word: &str, may_be_capitalized: bool) -> Option<
     Some(start)
 }
 
-fn take_pattern<'a>(text: &mut &'a str) -> Option<Pattern<'a>> {
-    let trimmed = take(text, "FM", false).or_else(|| take(text, "TM", false)).is_some();
+/// Takes a keyword with its prefix and suffix. A prefix is taken even if no keyword follows it.
+fn take_keyword<'a>(text: &mut &'a str) -> Option<Item<'a>> {
+    let trimmed = take(text, "FM", false).is_some();
+    let translated = !trimmed && take(text, "TM", false).is_some();
+    let take_suffix = |text: &mut &'a str| {
+        let ordinal = take(text, "TH", false);
+        // `SP`, for spelling a number out, is reserved and does nothing.
+        if ordinal.is_none() {
+            *text = text.strip_prefix("SP").unwrap_or(text);
+        }
+        ordinal
+    };
+    if take(text, "FX", false).is_some() {
+        take_suffix(text);
+        return Some(Item::Exact);
+    }
     PATTERNS.iter().find_map(|&(name, field, width)| {
         let spelling = take(text, name, matches!(field, MonthName | WeekdayName))?;
-        Some(Pattern { field, spelling, width, trimmed, ordinal: take(text, "TH", false) })
+        let ordinal = take_suffix(text);
+        Some(Item::Pattern(Pattern { field, spelling, width, trimmed, translated, ordinal }))
     })
 }
 
@@ -104,21 +149,19 @@ pub(super) fn items(mut template: &str) -> impl Iterator<Item = Item<'_>> + Clon
     let mut quoted = false;
     std::iter::from_fn(move || {
         loop {
-            if !quoted {
-                take(&mut template, "FX", false);
-                if let Some(pattern) = take_pattern(&mut template) {
-                    return Some(Item::Pattern(pattern));
-                }
+            if !quoted && let Some(keyword) = take_keyword(&mut template) {
+                return Some(keyword);
             }
             let mut chars = template.chars();
             let first = chars.next()?;
             let escapes = first == '\\' && (quoted || chars.as_str().starts_with('"'));
             let literal = if escapes { chars.next().unwrap_or(first) } else { first };
             template = chars.as_str();
-            if first != '"' {
-                return Some(Item::Literal(literal));
+            match first {
+                '"' => quoted = !quoted,
+                _ if !quoted && is_separator(literal) => return Some(Item::Separator(literal)),
+                _ => return Some(Item::Literal(literal)),
             }
-            quoted = !quoted;
         }
     })
 }

@@ -4,8 +4,8 @@ use super::template::{Field, Item, Pattern, items};
 use crate::error::{Result, SqlState};
 use crate::functions::scalar::date_fields::ordinal;
 use crate::functions::scalar::number_format::{ordinal_suffix, roman};
-use crate::types::datetime::{MICROS_PER_SECOND, MONTH_NAMES, Offset, WEEKDAY_NAMES};
-use crate::types::{Date, Interval, Time, TimeZone, Timestamp};
+use crate::types::datetime::{MICROS_PER_SECOND, MONTH_NAMES, WEEKDAY_NAMES};
+use crate::types::{Date, Interval, Time, TimeZone, Timestamp, check_size};
 
 /// A timestamp or an interval, taken apart.
 pub(super) struct Fields<'a> {
@@ -43,9 +43,11 @@ impl<'a> Fields<'a> {
         let mut out = String::new();
         for item in items(template) {
             match item {
-                Item::Literal(c) => out.push(c),
+                Item::Exact => {}
+                Item::Separator(c) | Item::Literal(c) => out.push(c),
                 Item::Pattern(pattern) => out.push_str(&self.expand(pattern)?),
             }
+            check_size(out.len())?;
         }
         Ok((!template.is_empty()).then_some(out))
     }
@@ -56,10 +58,6 @@ impl<'a> Fields<'a> {
                 .error("invalid format specification for an interval value")
                 .with_hint("Intervals are not tied to specific calendar dates.")
         })
-    }
-
-    fn offset(&self) -> i32 {
-        self.zone.map_or(0, |(zone, at)| zone.offset_at(at))
     }
 
     fn day_of_year(&self) -> i64 {
@@ -77,6 +75,11 @@ impl<'a> Fields<'a> {
                 last_digits(ordinal(self.date()?.iso_week().0, 1).abs(), digits)
             }
             Field::Century => self.date.map_or(self.year / 100, |date| ordinal(date.ymd().0, 100)),
+            Field::YearWithComma => {
+                let digits = format!("{},{:03}", self.year / 1000, self.year % 1000);
+                return Ok(with_ordinal(digits, pattern));
+            }
+            Field::Quarter if self.month == 0 => return Ok(String::new()),
             Field::Quarter => (self.month - 1) / 3 + 1,
             Field::Month => self.month,
             Field::Week => (self.day_of_year() - 1) / 7 + 1,
@@ -101,46 +104,72 @@ impl<'a> Fields<'a> {
             Field::Minute => minute,
             Field::Second => micros / MICROS_PER_SECOND,
             Field::SecondOfDay => self.time.0 / MICROS_PER_SECOND,
-            Field::Fraction(digits) => micros % MICROS_PER_SECOND / 10_i64.pow(6 - digits),
-            Field::ZoneMinute => (self.offset().abs() / 60 % 60).into(),
+            Field::Millisecond | Field::Microsecond | Field::Fraction(_) => {
+                micros % MICROS_PER_SECOND / 10_i64.pow(6 - pattern.width as u32)
+            }
             _ => return self.expand_text(pattern),
         };
+        // A minus takes a place of its own in most fields.
         let width = match pattern.field {
-            Field::Fraction(_) | Field::ZoneMinute => pattern.width,
+            Field::Millisecond | Field::Microsecond | Field::Fraction(_) => pattern.width,
             _ if pattern.trimmed => 0,
-            Field::Day | Field::DayOfYear => pattern.width,
-            _ => pattern.width + usize::from(number < 0),
+            Field::Year(1) => 1,
+            Field::Year(_) => pattern.width + usize::from(self.year < 0),
+            Field::Hour12 => pattern.width + usize::from(hour < 0),
+            Field::Century | Field::Month | Field::Hour24 | Field::Minute | Field::Second => {
+                pattern.width + usize::from(number < 0)
+            }
+            _ => pattern.width,
         };
-        let digits = format!("{number:0width$}");
-        let suffix = pattern.ordinal.map(|spelling| in_case_of(spelling, ordinal_suffix(&digits)));
-        Ok(digits + &suffix.unwrap_or_default())
+        Ok(with_ordinal(format!("{number:0width$}"), pattern))
     }
 
     fn expand_text(&self, pattern: Pattern<'_>) -> Result<String> {
-        let Pattern { field, spelling, width, trimmed, .. } = pattern;
+        let Pattern { field, spelling, width, trimmed, translated, .. } = pattern;
         let choice = |word: &str| match spelling.contains('.') {
             true => word.chars().flat_map(|letter| [letter, '.']).collect(),
             false => word.to_owned(),
         };
         let name = |name: &str| name[..name.len().min(width)].to_owned();
         let text = match field {
-            Field::YearWithComma => format!("{},{:03}", self.year / 1000, self.year % 1000),
             Field::Era => choice(if self.date()?.ymd().0 > 0 { "AD" } else { "BC" }),
             Field::Meridiem => choice(if self.time.hms().0 % 24 < 12 { "AM" } else { "PM" }),
             Field::MonthName => name(MONTH_NAMES[self.date()?.ymd().1 as usize - 1]),
             Field::WeekdayName => name(WEEKDAY_NAMES[self.date()?.weekday() as usize]),
-            Field::RomanMonth => roman(self.month).unwrap_or_default(),
-            Field::ZoneName => {
-                self.zone.map(|(zone, at)| zone.abbreviation_at(at)).unwrap_or_default()
+            // The months of a negative interval count back from December.
+            Field::RomanMonth => match (self.year, self.month) {
+                (0, 0) => return Ok(String::new()),
+                (year, 0) => roman(if year > 0 { 12 } else { 1 }),
+                (_, month) => roman(if month > 0 { month } else { 13 + month }),
             }
-            Field::ZoneHour => {
-                Offset { seconds: self.offset(), always_minutes: false }.to_string()[..3].to_owned()
-            }
-            _ => Offset { seconds: self.offset() / 60 * 60, always_minutes: false }.to_string(),
+            .expect("a month has a numeral"),
+            _ => return self.date().map(|_| self.expand_zone(pattern)),
         };
-        let width = if trimmed { 0 } else { width };
+        let width = if trimmed || (translated && field != Field::RomanMonth) { 0 } else { width };
         Ok(format!("{:width$}", in_case_of(spelling, &text)))
     }
+
+    fn expand_zone(&self, pattern: Pattern<'_>) -> String {
+        let offset = self.zone.map_or(0, |(zone, at)| zone.offset_at(at));
+        let (sign, size) = (if offset < 0 { '-' } else { '+' }, offset.abs());
+        let (hours, minutes) = (size / 3600, size / 60 % 60);
+        let width = if pattern.trimmed { 0 } else { 2 };
+        match pattern.field {
+            Field::ZoneName => {
+                let name = self.zone.map(|(zone, at)| zone.abbreviation_at(at));
+                in_case_of(pattern.spelling, &name.unwrap_or_default())
+            }
+            Field::ZoneHour => format!("{sign}{hours:02}"),
+            Field::ZoneMinute => format!("{minutes:02}"),
+            _ if size % 3600 == 0 => format!("{sign}{hours:0width$}"),
+            _ => format!("{sign}{hours:0width$}:{minutes:02}"),
+        }
+    }
+}
+
+fn with_ordinal(digits: String, pattern: Pattern<'_>) -> String {
+    let suffix = pattern.ordinal.map(|spelling| in_case_of(spelling, ordinal_suffix(&digits)));
+    digits + &suffix.unwrap_or_default()
 }
 
 /// Puts `text` in upper or lower case if `spelling` is, and else leaves it capitalised.
