@@ -1,14 +1,16 @@
-//! Checks Hamal's answers against a real PostgreSQL, in two ways.
+//! Checks Hamal's answers against a real PostgreSQL, in three ways.
 //!
 //! `slt` runs the project's sqllogictest files on PostgreSQL, which shows that what they expect is
 //! what PostgreSQL does. `compare` runs generated statements on PostgreSQL, on Hamal, and on Hamal
-//! without indexes, and reports where they disagree. The script `with-postgres` provides a server.
+//! without indexes, and reports where they disagree. `spellings` does the same for generated text that
+//! is read as a value, and for templates. The script `with-postgres` provides a server.
 
 mod compare;
 mod engine;
 mod generate;
 mod server;
 mod slt;
+mod spellings;
 
 use std::error::Error;
 use std::io::Write;
@@ -45,6 +47,21 @@ enum Command {
         #[arg(long, default_value_t = 5000)]
         statements: usize,
     },
+    /// Read generated dates, intervals, numbers and templates on PostgreSQL and on Hamal
+    Spellings {
+        /// The seed of the generator
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+        /// How many expressions of each family to try
+        #[arg(long, default_value_t = 3000)]
+        cases: usize,
+        /// Try only the families whose names start with this
+        #[arg(long, default_value = "")]
+        family: String,
+        /// Also print what only Hamal refuses, and errors whose codes differ
+        #[arg(long)]
+        verbose: bool,
+    },
     /// Print the statements of one round
     Print {
         /// The round's seed
@@ -72,6 +89,9 @@ fn run(command: Command) -> Result<bool> {
             let tally = compare::run(seed, statements, Some(&Scratch::create()?))?;
             println!("{tally}");
             Ok(tally.unexplained == 0)
+        }
+        Command::Spellings { seed, cases, family, verbose } => {
+            spellings::run(seed, cases, &family, verbose)
         }
         Command::Print { seed } => {
             for statement in generate::round(seed) {
