@@ -8,7 +8,11 @@ use arrow_schema::{DataType, IntervalUnit, TimeUnit};
 use super::types::natural_type;
 use crate::{Array, Date, Error, Interval, Numeric, Result, SqlState, Time, Timestamp, Value};
 
-const MICROS_PER_DAY: i64 = 86_400_000_000;
+pub const MICROS_PER_DAY: i64 = 86_400_000_000;
+
+/// The negative infinities in Parquet. In Arrow they are one less.
+const NEG_MAX_DAYS: i32 = -i32::MAX;
+const NEG_MAX_MICROS: i64 = -i64::MAX;
 
 /// The contents of a cell.
 pub enum Cell<'a> {
@@ -130,7 +134,7 @@ fn temporal(array: &dyn ArrowArray) -> Cells<'_> {
     match array.data_type() {
         Date32 => primitive::<Date32Type>(array, |days| match days {
             i32::MAX => Ok(Value::Date(Date::INFINITY)),
-            i32::MIN => Ok(Value::Date(Date::NEG_INFINITY)),
+            ..=NEG_MAX_DAYS => Ok(Value::Date(Date::NEG_INFINITY)),
             _ => date(days.into()),
         }),
         Date64 => primitive::<Date64Type>(array, |ms| date(ms.div_euclid(MICROS_PER_DAY / 1000))),
@@ -182,7 +186,7 @@ fn counts<'a, T: ArrowPrimitiveType<Native: Into<i64>>>(
     })
 }
 
-fn round_nanos(nanos: i64) -> i64 {
+pub fn round_nanos(nanos: i64) -> i64 {
     nanos.div_euclid(1000) + i64::from(nanos.rem_euclid(1000) >= 500)
 }
 
@@ -197,7 +201,7 @@ fn time(micros: i64) -> Option<Value> {
 fn timestamp(micros: i64) -> Option<Timestamp> {
     match micros {
         i64::MAX => Some(Timestamp::INFINITY),
-        i64::MIN => Some(Timestamp::NEG_INFINITY),
+        ..=NEG_MAX_MICROS => Some(Timestamp::NEG_INFINITY),
         _ => Timestamp::from_unix_micros(micros),
     }
 }

@@ -14,23 +14,28 @@ use arrow_array::{
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, FieldRef, SchemaRef};
+use hamal_sql::copy::Format;
 use hamal_sql::types::TimeZone;
 use hamal_sql::vector::{Batch, Vector};
 
+use super::cells::MICROS_PER_DAY;
 use super::unwritable;
 use crate::{Date, Error, FromSql, Result, SqlState, Timestamp, Value};
 
 /// The rows of `batch`, with the types that [`field`](super::types::field) chose.
-pub fn batch(batch: &Batch, schema: &SchemaRef) -> Result<RecordBatch> {
+pub fn batch(batch: &Batch, schema: &SchemaRef, format: Format) -> Result<RecordBatch> {
     let arrays = batch.columns.iter().zip(schema.fields()).map(|(vector, field)| {
-        array(vector, field.data_type()).map_err(|error| error.with_column(field.name()))
+        array(vector, field.data_type(), format).map_err(|error| error.with_column(field.name()))
     });
     let options = RecordBatchOptions::new().with_row_count(Some(batch.rows));
     RecordBatch::try_new_with_options(Arc::clone(schema), arrays.collect::<Result<_>>()?, &options)
         .map_err(unwritable)
 }
 
-fn array(vector: &Vector, to: &DataType) -> Result<ArrayRef> {
+fn array(vector: &Vector, to: &DataType, format: Format) -> Result<ArrayRef> {
+    // The infinities are the largest and the smallest counts. Parquet has none of its own, and DuckDB
+    // reads the negative one only as the negated largest.
+    let above_least = format == Format::Parquet;
     let int = |row: usize| vector.ints()[row];
     match to {
         DataType::Boolean => Ok(Arc::new(BooleanArray::new(vector.bools().into(), nulls(vector)))),
@@ -46,20 +51,22 @@ fn array(vector: &Vector, to: &DataType) -> Result<ArrayRef> {
             let shift = u32::try_from(i32::from(*scale) - own_scale).ok()?;
             digits.checked_mul(10_i128.pow(shift))
         }),
-        // The infinities stay the largest and the smallest counts.
         DataType::Date32 => primitive::<Date32Type>(vector, to, |row| match vector.value(row) {
             Value::Date(Date::INFINITY) => Some(i32::MAX),
-            Value::Date(Date::NEG_INFINITY) => Some(i32::MIN),
+            Value::Date(Date::NEG_INFINITY) => Some(i32::MIN + i32::from(above_least)),
             other => Date::from_sql(other).ok()?.unix_days(),
         }),
         DataType::Timestamp(..) => primitive::<TimestampMicrosecondType>(vector, to, |row| {
             match Timestamp::from_sql(vector.value(row)).ok()? {
                 Timestamp::INFINITY => Some(i64::MAX),
-                Timestamp::NEG_INFINITY => Some(i64::MIN),
-                at => at.unix_micros(),
+                Timestamp::NEG_INFINITY => Some(i64::MIN + i64::from(above_least)),
+                at => at.unix_micros().filter(|&micros| micros != i64::MAX),
             }
         }),
-        DataType::Time64(_) => primitive::<Time64MicrosecondType>(vector, to, |row| Some(int(row))),
+        // Arrow's and Parquet's day has no 24:00, which other programs would read as midnight.
+        DataType::Time64(_) => primitive::<Time64MicrosecondType>(vector, to, |row| {
+            Some(int(row)).filter(|&micros| micros < MICROS_PER_DAY)
+        }),
         DataType::Interval(_) => primitive::<IntervalMonthDayNanoType>(vector, to, |row| {
             let span = vector.intervals()[row];
             Some(IntervalMonthDayNano::new(span.months, span.days, span.micros.checked_mul(1000)?))
@@ -69,7 +76,7 @@ fn array(vector: &Vector, to: &DataType) -> Result<ArrayRef> {
                 .map(|array| Arc::new(array) as ArrayRef)
                 .map_err(unwritable)
         }
-        DataType::List(item) => list(vector, item),
+        DataType::List(item) => list(vector, item, format),
         _ if vector.memory() > i32::MAX as usize => Err(too_large()),
         DataType::Binary => {
             let mut builder = BinaryBuilder::with_capacity(vector.len(), vector.memory());
@@ -108,14 +115,14 @@ fn text(vector: &Vector) -> ArrayRef {
     Arc::new(builder.finish())
 }
 
-fn list(vector: &Vector, item: &FieldRef) -> Result<ArrayRef> {
+fn list(vector: &Vector, item: &FieldRef, format: Format) -> Result<ArrayRef> {
     let (mut elements, mut offsets) = (Vector::new(vector.ty().element()), vec![0]);
     for row in 0..vector.len() {
         elements.append_elements(vector, row);
         offsets.push(i32::try_from(elements.len()).map_err(|_| too_large())?);
     }
     let (offsets, values) =
-        (OffsetBuffer::new(offsets.into()), array(&elements, item.data_type())?);
+        (OffsetBuffer::new(offsets.into()), array(&elements, item.data_type(), format)?);
     let list = ListArray::try_new(Arc::clone(item), offsets, values, nulls(vector));
     Ok(Arc::new(list.map_err(unwritable)?))
 }

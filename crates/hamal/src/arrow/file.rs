@@ -1,22 +1,22 @@
 //! Record batches to and from Arrow's IPC formats and Parquet.
 
 use std::fs::File;
-use std::io::{BufReader, Read, Seek, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_ipc::writer::FileWriter;
+use arrow_schema::SchemaRef;
 use hamal_sql::copy::Format;
 #[cfg(feature = "parquet")]
-use parquet::{
-    arrow::ArrowWriter, arrow::arrow_reader::ParquetRecordBatchReader, basic::Compression,
-    file::properties::WriterProperties,
-};
+use parquet::arrow::ArrowWriter;
 
 use super::import::Importer;
+use super::memory::afford;
+#[cfg(feature = "parquet")]
+use super::parquet_file;
 use super::types::sql_type;
-use super::{RecordBatches, unreadable, unwritable};
+use super::{RecordBatches, ipc_reader, unreadable, unwritable};
 use crate::copy::{Target, io_error};
 use crate::{Error, Result, Rows, Type};
 
@@ -27,7 +27,7 @@ const ROW_GROUP_BYTES: usize = 32 << 20;
 /// The names of the columns of a Parquet or Arrow file, and the SQL types that hold their values.
 pub fn file_columns(mut file: File) -> Result<Vec<(String, Type)>> {
     let format = if starts_with(&mut file, b"PAR1")? { Format::Parquet } else { Format::Arrow };
-    let schema = open(file, format)?.schema();
+    let schema = Reader::open(file, format)?.schema();
     let columns = schema.fields().iter().map(|field| match sql_type(field) {
         Ok(ty) => Ok((field.name().clone(), ty)),
         Err(error) => Err(error.with_context(format!("column {}", field.name()))),
@@ -64,32 +64,54 @@ impl Spool {
 
 /// Inserts the rows of a file, ends the statement, and returns how many there were.
 pub(crate) fn load(file: File, format: Format, target: Target) -> Result<u64> {
-    let mut reader = open(file, format)?;
-    let next = || guarded(|| reader.next().transpose().map_err(unreadable)).transpose();
-    Importer::new(target).load(std::iter::from_fn(next))
+    let mut reader = Reader::open(file, format)?;
+    Importer::new(target).load(std::iter::from_fn(|| reader.next().transpose()))
 }
 
-fn open(mut file: File, format: Format) -> Result<Box<dyn RecordBatchReader>> {
-    guarded(|| -> Result<Box<dyn RecordBatchReader>> {
-        Ok(match format {
+enum Reader {
+    Arrow(Box<dyn RecordBatchReader>),
+    #[cfg(feature = "parquet")]
+    Parquet(Box<parquet_file::Reader>),
+}
+
+impl Reader {
+    fn open(file: File, format: Format) -> Result<Self> {
+        guarded(|| match format {
             #[cfg(feature = "parquet")]
-            Format::Parquet => Box::new(
-                ParquetRecordBatchReader::try_new(file, hamal_sql::vector::BATCH_ROWS)
-                    .map_err(unreadable)?,
-            ),
-            Format::Arrow if starts_with(&mut file, b"ARROW1")? => {
-                Box::new(FileReader::try_new_buffered(file, None).map_err(unreadable)?)
-            }
-            Format::Arrow if starts_with(&mut file, &[0xFF; 4])? => {
-                Box::new(StreamReader::try_new(BufReader::new(file), None).map_err(unreadable)?)
-            }
-            Format::Arrow => return Err(unreadable("it is not an Arrow file or stream")),
-            _ => return Err(without_parquet()),
+            Format::Parquet => Ok(Self::Parquet(Box::new(parquet_file::Reader::open(file)?))),
+            Format::Arrow => ipc_reader::open(file).map(Self::Arrow),
+            _ => Err(without_parquet()),
         })
-    })
+    }
+
+    fn schema(&self) -> SchemaRef {
+        match self {
+            Self::Arrow(reader) => reader.schema(),
+            #[cfg(feature = "parquet")]
+            Self::Parquet(reader) => reader.schema(),
+        }
+    }
+
+    fn next(&mut self) -> Result<Option<RecordBatch>> {
+        guarded(|| match self {
+            Self::Arrow(reader) => reader.next().transpose().map_err(unreadable),
+            #[cfg(feature = "parquet")]
+            Self::Parquet(reader) => reader.next(),
+        })
+    }
 }
 
-fn starts_with(file: &mut File, magic: &[u8]) -> Result<bool> {
+/// Reads `length` bytes, which the caller knows to lie within the file.
+pub(super) fn read_range(mut file: &File, start: u64, length: u64) -> Result<Vec<u8>> {
+    afford(length, length)?;
+    let mut bytes = vec![0; length as usize];
+    file.seek(SeekFrom::Start(start))
+        .and_then(|_| file.read_exact(&mut bytes))
+        .map_err(unreadable)?;
+    Ok(bytes)
+}
+
+pub(super) fn starts_with(file: &mut File, magic: &[u8]) -> Result<bool> {
     let mut start = Vec::new();
     file.take(magic.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
     file.rewind().map_err(unreadable)?;
@@ -120,9 +142,7 @@ impl<'a> Encoder<'a> {
         let writer = match format {
             #[cfg(feature = "parquet")]
             Format::Parquet => {
-                let snappy = WriterProperties::builder().set_compression(Compression::SNAPPY);
-                let writer =
-                    ArrowWriter::try_new(Vec::new(), batches.schema(), Some(snappy.build()));
+                let writer = parquet_file::writer(batches.schema());
                 Writer::Parquet(Box::new(writer.map_err(unwritable)?))
             }
             Format::Arrow => {

@@ -6,9 +6,11 @@ use hamal_sql::copy::{Converter, Rows};
 use hamal_sql::functions::assign_value;
 use hamal_sql::types::Clock;
 use hamal_sql::types::outside::{check_value_size, parse};
-use hamal_sql::vector::{BATCH_ROWS, Vector};
+use hamal_sql::vector::Vector;
 
 use super::cells::{Cell, cells};
+use super::sizes::parts;
+use super::types::{natural_type, sql_type};
 use crate::copy::Target;
 use crate::{Array, Column, Error, Kind, Result, SqlState, Type, Value};
 
@@ -32,8 +34,14 @@ impl<'conn> Importer<'conn> {
         for batch in batches {
             let batch = batch?;
             let sources = match_columns(batch.schema_ref(), &self.target.shape().columns)?;
-            for start in (0..batch.num_rows()).step_by(BATCH_ROWS) {
-                let part = batch.slice(start, BATCH_ROWS.min(batch.num_rows() - start));
+            let shape = self.target.shape();
+            for (column, &source) in shape.columns.iter().zip(&sources) {
+                natural_type(batch.column(source).data_type()).map_err(|error| {
+                    shape.blame(error, format_args!("column {}", column.name()))
+                })?;
+            }
+            for part in parts(&batch) {
+                let part = part?;
                 self.convert(&part, &sources)?;
                 let first = self.done + 1;
                 self.target.insert(&mut self.rows.batch, |row| format!("row {}", first + row))?;
@@ -51,6 +59,8 @@ impl<'conn> Importer<'conn> {
             let name = shape.columns[column].name();
             let cell = cells(batch.column(sources[column]))
                 .map_err(|error| shape.blame(error, format_args!("column {name}")))?;
+            let uuids = sql_type(batch.schema_ref().field(sources[column]))
+                .is_ok_and(|ty| ty.element() == Type::UUID);
             for row in 0..batch.num_rows() {
                 let number = self.done + row + 1;
                 let blame = |error, value: &str| {
@@ -61,7 +71,7 @@ impl<'conn> Importer<'conn> {
                         .converter
                         .push_text(column, text, vector)
                         .map_err(|error| blame(error, text))?,
-                    Ok(Cell::Value(value)) => push(&value, &shape.clock, vector)
+                    Ok(Cell::Value(value)) => push(&value, uuids, &shape.clock, vector)
                         .map_err(|error| blame(error, &value.to_string()))?,
                     Err(error) => {
                         return Err(shape.blame(error, format_args!("row {number}, column {name}")));
@@ -73,27 +83,30 @@ impl<'conn> Importer<'conn> {
     }
 }
 
-fn push(value: &Value, clock: &Clock, vector: &mut Vector) -> Result<()> {
+fn push(value: &Value, uuids: bool, clock: &Clock, vector: &mut Vector) -> Result<()> {
     match value {
         Value::Null => vector.push_value(value),
-        Value::Bytea(_) | Value::Array(_) => vector.push_value(&fit(value, vector.ty(), clock)?),
+        Value::Bytea(_) | Value::Array(_) => {
+            vector.push_value(&fit(value, vector.ty(), uuids, clock)?)
+        }
         _ if value.ty() == vector.ty() => vector.push_value(value),
         _ => vector.push_value(&assign_value(value, vector.ty(), clock)?),
     }
 }
 
 /// As [`assign_value`], but it reads each string of a list, and takes 16 bytes for a `uuid`.
-fn fit(value: &Value, ty: Type, clock: &Clock) -> Result<Value> {
+/// Bytes that the data calls `uuids` are that as text, too.
+fn fit(value: &Value, ty: Type, uuids: bool, clock: &Clock) -> Result<Value> {
     match value {
         Value::Null => Ok(Value::Null),
         Value::Text(text) => parse(text, ty, clock),
-        Value::Bytea(bytes) if ty.scalar() == Some(Kind::Uuid) => {
+        Value::Bytea(bytes) if ty.scalar() == Some(Kind::Uuid) || (uuids && ty.is_string()) => {
             let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-            parse(&hex, ty, clock)
+            assign_value(&parse(&hex, Type::UUID, clock)?, ty, clock)
         }
         Value::Array(array) if ty.is_array() => {
             check_value_size(value)?;
-            let items = array.items().iter().map(|item| fit(item, ty.element(), clock));
+            let items = array.items().iter().map(|item| fit(item, ty.element(), uuids, clock));
             Ok(Value::Array(Array::new(ty.element(), items.collect::<Result<_>>()?)))
         }
         _ => check_value_size(value).and_then(|()| assign_value(value, ty, clock)),

@@ -23,6 +23,11 @@ mod cells;
 mod export;
 pub(crate) mod file;
 mod import;
+mod ipc_reader;
+mod memory;
+#[cfg(feature = "parquet")]
+mod parquet_file;
+mod sizes;
 mod types;
 
 use std::fmt;
@@ -132,6 +137,7 @@ mod sealed {
 pub struct RecordBatches<'a> {
     rows: Rows<'a>,
     schema: SchemaRef,
+    format: Format,
     gathered: Batch,
     failed: bool,
 }
@@ -142,7 +148,7 @@ impl<'a> RecordBatches<'a> {
         let field = |column: &Column| types::field(column.name(), column.ty(), format);
         let schema = Arc::new(Schema::new(rows.columns().iter().map(field).collect::<Vec<_>>()));
         let gathered = Batch::new(&rows.columns().iter().map(Column::ty).collect::<Vec<_>>());
-        Self { rows, schema, gathered, failed: false }
+        Self { rows, schema, format, gathered, failed: false }
     }
 
     /// The schema of every batch.
@@ -162,7 +168,9 @@ impl<'a> RecordBatches<'a> {
         {
             self.gathered.append(batch);
         }
-        (self.gathered.rows > 0).then(|| export::batch(&self.gathered, &self.schema)).transpose()
+        (self.gathered.rows > 0)
+            .then(|| export::batch(&self.gathered, &self.schema, self.format))
+            .transpose()
     }
 }
 

@@ -11,7 +11,7 @@ use hamal_sql::copy::Format;
 use crate::{Error, Kind, Modifier, Result, Type};
 
 /// The keys of a field's metadata that give Arrow's canonical extension type, and the SQL type.
-const EXTENSION: &str = "ARROW:extension:name";
+pub const EXTENSION: &str = "ARROW:extension:name";
 const SQL_TYPE: &str = "hamal:type";
 
 /// The field for a column of type `ty` in `format`.
@@ -99,6 +99,12 @@ pub fn natural_type(data_type: &DataType) -> Result<Type> {
         Dictionary(_, values) => natural_type(values)?,
         List(item) | LargeList(item) | FixedSizeList(item, _) if !item.data_type().is_nested() => {
             sql_type(item)?.array()
+        }
+        // These are not spelt out, since they may be nested to any depth.
+        Struct(_) => return Err(Error::unsupported("the Arrow type Struct")),
+        Map(..) => return Err(Error::unsupported("the Arrow type Map")),
+        List(_) | LargeList(_) | FixedSizeList(..) => {
+            return Err(Error::unsupported("an Arrow list of lists, structs or maps"));
         }
         other => return Err(Error::unsupported(format_args!("the Arrow type {other}"))),
     })

@@ -4,6 +4,8 @@
 mod arrow;
 mod conversions;
 mod copy;
+#[cfg(feature = "parquet")]
+mod damaged_files;
 mod delete_all;
 mod dump;
 mod fixtures;
@@ -16,6 +18,8 @@ mod memory;
 mod old_snapshots;
 mod options;
 mod parameters;
+#[cfg(feature = "parquet")]
+mod parquet_types;
 mod plans;
 mod reopening;
 mod sequences;

@@ -227,11 +227,7 @@ impl<'a> Writer<'a> {
                 digit => self.push_digit(digit?.into()),
             },
         }
-        let is_last = match self.last_shown {
-            Some(last) => at == Some(last),
-            None => self.filled == self.last_place,
-        };
-        if is_last {
+        if self.filled == self.last_place {
             self.out.extend(self.trailing.take());
         }
         Some(())
