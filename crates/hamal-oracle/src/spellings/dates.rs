@@ -1,5 +1,7 @@
 //! Dates, times and timestamps, and their fields.
 
+use hamal::quote_literal;
+
 use super::{Case, Source, cast};
 
 const SLIPS: &str = " -/.:,+0129T";
@@ -53,14 +55,9 @@ fn clock(source: &mut Source) -> String {
     clock + source.maybe(20, " AM| PM|am|pm| p.m.")
 }
 
-fn zone(source: &mut Source) -> &'static str {
-    source.maybe(
-        50,
-        "Z|z| UTC| GMT|+00|+2|+02|-08| -8| + 3|+0530|+530|+05:30|-03:30:15|+15:59|+16|-00:30|+053015| \
-         PST| EDT| CET| cest| MSK| SGT| IST| America/New_York| europe/paris| Asia/Kathmandu| Japan| \
-         EST5EDT| UTC+3| GMT-05:30| Etc/GMT+2| Mars/Olympus| XYZ",
-    )
-}
+const ZONES: &str = "Z|z| UTC| GMT|+00|+2|+02|-08| -8| + 3|+0530|+530|+05:30|-03:30:15|+15:59|+16|\
+    -00:30|+053015| PST| EDT| CET| cest| MSK| SGT| IST| America/New_York| europe/paris| Japan| \
+    Asia/Kathmandu| EST5EDT| UTC+3| GMT-05:30| Etc/GMT+2| Mars/Olympus| XYZ";
 
 /// The text with spaces for the first punctuation of its date.
 fn spaced(text: &str) -> impl Iterator<Item = String> {
@@ -72,11 +69,15 @@ pub fn timestamp(source: &mut Source) -> Case {
     if source.chance(65) {
         text += source.pick(" | | | |T|t|  |, | at |_| T ");
         text += &clock(source);
-        text += zone(source);
+        text += source.maybe(50, ZONES);
     }
     if source.chance(8) {
-        text =
-            format!("Wed Feb 10 {} {}{}", clock(source), source.pick("1997|97|0097"), zone(source));
+        text = format!(
+            "Wed Feb 10 {} {}{}",
+            clock(source),
+            source.pick("1997|97|0097"),
+            source.maybe(50, ZONES)
+        );
     }
     text += source.maybe(12, " BC| AD|bc| |\u{b}");
     // PostgreSQL drops the character after the month of `1-May14`, which Hamal does not copy.
@@ -97,7 +98,7 @@ fn run_on_words(text: &str) -> usize {
 
 pub fn time(source: &mut Source) -> Case {
     let start = source.maybe(20, "2021-01-08 |1/8/2021 |2021-01-08T|T|Jan 8 2021 |2021-02-30 ");
-    let rest = clock(source) + zone(source);
+    let rest = clock(source) + source.maybe(50, ZONES);
     let rest = source.mistype(25, rest, SLIPS);
     let (text, ty) = (format!("{start}{rest}"), source.pick("time|time|time(0)|time(2)"));
     // Hamal takes for a time whatever is one after a date, or is a timestamp.
@@ -105,6 +106,20 @@ pub fn time(source: &mut Source) -> Case {
     let respelled =
         dated.flat_map(|it| [cast(&it, ty), format!("{}::{ty}", cast(&it, "timestamp"))]);
     Case { expression: cast(&text, ty), respelled: respelled.collect() }
+}
+
+pub fn zones(source: &mut Source) -> Case {
+    let zone = quote_literal(source.pick(ZONES).trim());
+    let moment = source.pick(MOMENTS);
+    match source.0.u32(..3) {
+        0 => format!(
+            "make_timestamptz({}, 45, 0, {zone})",
+            source.pick("2012, 6, 1, 12|2021, 11, 7, 1|1975, 1, 1, 0")
+        ),
+        1 => format!("{} AT TIME ZONE {zone}", cast(moment, "timestamp")),
+        _ => format!("{} AT TIME ZONE {zone}", cast(moment, "timestamptz")),
+    }
+    .into()
 }
 
 pub fn fields(source: &mut Source) -> Case {

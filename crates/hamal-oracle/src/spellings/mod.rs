@@ -28,6 +28,7 @@ type Family = fn(&mut Source) -> Case;
 const FAMILIES: &[(&str, Family)] = &[
     ("timestamp", dates::timestamp),
     ("time-of-day", dates::time),
+    ("zones", dates::zones),
     ("fields", dates::fields),
     ("interval", intervals::interval),
     ("iso-interval", intervals::iso_interval),

@@ -173,3 +173,25 @@ pub(super) fn clock(mut text: &str, minutes_first: bool) -> Result<(i64, i64, i6
     }
     Ok((hours, minutes, seconds * MICROS_PER_SECOND + micros))
 }
+
+/// The seconds east of Greenwich, from what follows the sign of `+2`, `+0530` or `+05:30:15`.
+pub(super) fn offset(negative: bool, text: &str) -> Result<i64, Fault> {
+    let mut rest = text;
+    let mut fields = [take_number(&mut rest).or(Err(Fault::Offset))?, 0, 0];
+    if rest.is_empty() && text.len() > 2 {
+        fields = [fields[0] / 100, fields[0] % 100, 0];
+    }
+    for field in &mut fields[1..] {
+        let Some(after) = rest.strip_prefix(':') else { break };
+        rest = after;
+        *field = take_number(&mut rest).or(Err(Fault::Offset))?;
+    }
+    let [hours @ ..16, minutes @ ..60, seconds @ ..60] = fields else {
+        return Err(Fault::Offset);
+    };
+    if !rest.is_empty() {
+        return Err(Fault::Syntax);
+    }
+    let seconds = hours * 3600 + minutes * 60 + seconds;
+    Ok(if negative { -seconds } else { seconds })
+}

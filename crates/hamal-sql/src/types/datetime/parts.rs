@@ -5,7 +5,7 @@
 //! becomes the day; 21 is the only field left of the date; and 0405, after a whole date, is a time.
 
 use super::lexer::{
-    Fault, Piece, clock, fraction, fraction_micros, pieces, take_number, take_while,
+    Fault, Piece, clock, fraction, fraction_micros, offset, pieces, take_number, take_while,
 };
 use super::{
     Clock, Date, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_SECOND, MONTH_NAMES, Time, TimeZone,
@@ -287,26 +287,8 @@ impl Parts {
         }
     }
 
-    /// Reads what follows the sign of `+2`, `+0530` or `+05:30:15`.
     fn read_offset(&mut self, negative: bool, text: &str) -> Result<(), Fault> {
-        let mut rest = text;
-        let mut fields = [take_number(&mut rest).or(Err(Fault::Offset))?, 0, 0];
-        if rest.is_empty() && text.len() > 2 {
-            fields = [fields[0] / 100, fields[0] % 100, 0];
-        }
-        for field in &mut fields[1..] {
-            let Some(after) = rest.strip_prefix(':') else { break };
-            rest = after;
-            *field = take_number(&mut rest).or(Err(Fault::Offset))?;
-        }
-        let [hours @ ..16, minutes @ ..60, seconds @ ..60] = fields else {
-            return Err(Fault::Offset);
-        };
-        if !rest.is_empty() {
-            return Err(Fault::Syntax);
-        }
-        let seconds = hours * 3600 + minutes * 60 + seconds;
-        set(&mut self.zone, Zone::Offset(if negative { -seconds } else { seconds }))
+        set(&mut self.zone, Zone::Offset(offset(negative, text)?))
     }
 
     fn read_word(&mut self, word: &str, clock: &Clock) -> Result<(), Fault> {

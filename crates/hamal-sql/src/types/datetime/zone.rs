@@ -5,6 +5,7 @@ use std::fmt;
 
 use jiff::tz::{self, AmbiguousOffset};
 
+use super::lexer::offset;
 use super::{MICROS_PER_SECOND, Timestamp};
 use crate::error::{Result, SqlState};
 
@@ -100,8 +101,18 @@ impl TimeZone {
 
     /// Like [`lookup`](Self::lookup), but a bare offset such as `+02` counts eastward, as in ISO 8601.
     pub(crate) fn lookup_or_offset(text: &str) -> Result<Self> {
-        let westward = posix_offset(text).filter(|_| text.starts_with(['+', '-']));
-        westward.map_or_else(|| Self::lookup(text), |seconds| Ok(Self::fixed(-seconds)))
+        let invalid = || {
+            SqlState::INVALID_PARAMETER_VALUE
+                .error(format!("invalid numeric time zone: \"{text}\""))
+        };
+        match text.strip_prefix(['+', '-']) {
+            Some(digits) => match offset(text.starts_with('-'), digits) {
+                Ok(seconds) => Ok(Self::fixed(seconds as i32)),
+                Err(_) => Err(invalid()),
+            },
+            None if text.starts_with(|c: char| c.is_ascii_digit()) => Err(invalid()),
+            None => Self::lookup(text),
+        }
     }
 
     fn abbreviated(text: &str) -> Option<Self> {

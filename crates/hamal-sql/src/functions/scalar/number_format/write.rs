@@ -158,9 +158,7 @@ impl<'a> Writer<'a> {
         for &token in &template.tokens {
             match token {
                 Token::Digit { .. } | Token::Point if !template.roman => {
-                    if self.fill_place(token).is_none() {
-                        break;
-                    }
+                    let Some(()) = self.fill_place(token) else { break };
                 }
                 Token::Group if self.after_digit => self.out.push(','),
                 // A numeral has no sign to show, and PostgreSQL ends the output there.
@@ -177,8 +175,10 @@ impl<'a> Writer<'a> {
                     self.push_in_case(&format!("{:>width$}", self.digits), upper);
                 }
                 Token::Ordinal { upper }
-                    if !(template.point || template.roman || self.negative)
-                        && !self.digits.starts_with('#') =>
+                    if !(template.point
+                        || template.roman
+                        || self.negative
+                        || self.digits.starts_with('#')) =>
                 {
                     if !self.digits.ends_with(|c: char| c.is_ascii_digit()) {
                         let message = format!("\"{}\" is not a number", self.digits);
