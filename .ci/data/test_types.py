@@ -133,7 +133,7 @@ class Types(unittest.TestCase):
         for expression, expected in OURS:
             with self.subTest(expression=expression):
                 self.hamal("-c", f"COPY (SELECT {expression} AS v) TO '{self.file}' (FORMAT parquet)")
-                found = duckdb.sql(f"SELECT v::text FROM read_parquet('{self.file}')").fetchall()
+                found = duckdb.execute(f"SELECT v::text FROM read_parquet('{self.file}')").fetchall()
                 self.assertEqual(found, [(expected,)])
 
 

@@ -102,7 +102,8 @@ pub fn time(source: &mut Source) -> Case {
     let rest = source.mistype(25, rest, SLIPS);
     let (text, ty) = (format!("{start}{rest}"), source.pick("time|time|time(0)|time(2)"));
     // Hamal takes for a time whatever is one after a date, or is a timestamp.
-    let dated = spaced(&text).chain([text.clone(), format!("2000-01-01 {rest}")]);
+    let unzoned = rest.rsplit_once(' ').map_or(&*rest, |(clock, _zone)| clock).to_owned();
+    let dated = spaced(&text).chain([text.clone(), format!("2000-01-01 {rest}"), unzoned]);
     let respelled =
         dated.flat_map(|it| [cast(&it, ty), format!("{}::{ty}", cast(&it, "timestamp"))]);
     Case { expression: cast(&text, ty), respelled: respelled.collect() }

@@ -20,10 +20,20 @@ fn printed_expressions_parse_to_the_same_tree() {
         "a LIKE ANY (ARRAY['x%']) AND b <> ALL (SELECT 1) AND c ->> 'k' ILIKE 'a' ESCAPE '!'",
         "trim(LEADING FROM a) || substring(a FOR 2) || position('a' IN b) || N'n'",
         "(a[1:])[2]::numeric(5, 2)[] IS NOT DISTINCT FROM interval '1' day",
+        "interval '1.5' second(0) + interval '4:25' minute to second(2) + float(10) '1'",
         "sum(a) OVER (w ROWS 1 PRECEDING EXCLUDE TIES) + extract(epoch FROM current_timestamp)",
     ] {
         let tree = parse_expr(sql).unwrap();
         assert_eq!(parse_expr(&print_expr(&tree).unwrap()).unwrap(), tree, "{sql}");
+    }
+}
+
+#[test]
+fn a_stored_definition_may_hold_what_a_statement_may_not() {
+    for expression in ["'a' || char(10)", "integer('5')", "interval '1' second to minute"] {
+        assert_eq!(parse(&format!("SELECT {expression}"), usize::MAX).unwrap_err().code(), "42601");
+        parse_expr(expression).unwrap();
+        parse_query(&format!("SELECT {expression}")).unwrap();
     }
 }
 

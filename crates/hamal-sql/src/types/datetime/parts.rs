@@ -95,6 +95,8 @@ pub(super) struct Parts {
     weekday: Option<()>,
     before_christ: Option<bool>,
     time: Option<Time>,
+    /// The hour as it was written, which `time` has left behind in `11:59:60`.
+    hour: i64,
     afternoon: Option<bool>,
     zone: Option<Zone>,
     fixed: Option<Timestamp>,
@@ -175,6 +177,7 @@ impl Parts {
     }
 
     fn set_time(&mut self, hour: i64, minute: i64, micros: i64) -> Result<(), Fault> {
+        self.hour = hour;
         set(&mut self.time, Time::from_hms(hour, minute, micros).ok_or(Fault::Field)?)
     }
 
@@ -283,7 +286,9 @@ impl Parts {
         } else if text.is_empty() {
             Ok(())
         } else {
-            set(&mut self.time, Time((fraction(text)? * MICROS_PER_DAY as f64) as i64))
+            let (hour, minute, micros) =
+                Time((fraction(text)? * MICROS_PER_DAY as f64) as i64).hms();
+            self.set_time(hour, minute, micros)
         }
     }
 
@@ -311,7 +316,8 @@ impl Parts {
             Keyword::Meridiem { afternoon } => set(&mut self.afternoon, afternoon),
             Keyword::Era { before_christ } => set(&mut self.before_christ, before_christ),
             Keyword::Now => {
-                self.set_date(now().date()).and(set(&mut self.time, now().time()))?;
+                let (hour, minute, micros) = now().time().hms();
+                self.set_date(now().date()).and(self.set_time(hour, minute, micros))?;
                 set(&mut self.zone, Zone::Offset(clock.zone.offset_at(clock.now).into()))
             }
             Keyword::Relative(days) => {
@@ -362,7 +368,7 @@ impl Parts {
     /// The time of day, which is midnight if none was given.
     pub fn time(&self) -> Result<Time, Fault> {
         let time = self.time.unwrap_or(Time::MIDNIGHT);
-        match (self.afternoon.filter(|_| self.fixed.is_none()), time.hms().0) {
+        match (self.afternoon.filter(|_| self.fixed.is_none()), self.hour) {
             (Some(_), 13..) => Err(Fault::Field),
             (Some(true), ..=11) => Ok(Time(time.0 + 12 * MICROS_PER_HOUR)),
             (Some(false), 12) => Ok(Time(time.0 - 12 * MICROS_PER_HOUR)),
