@@ -109,6 +109,10 @@ fn fit(value: &Value, ty: Type, uuids: bool, clock: &Clock) -> Result<Value> {
             let items = array.items().iter().map(|item| fit(item, ty.element(), uuids, clock));
             Ok(Value::Array(Array::new(ty.element(), items.collect::<Result<_>>()?)))
         }
+        // The items are checked as the list's own type before the whole becomes a string.
+        Value::Array(array) => {
+            assign_value(&fit(value, array.element().array(), uuids, clock)?, ty, clock)
+        }
         _ => check_value_size(value).and_then(|()| assign_value(value, ty, clock)),
     }
 }

@@ -104,6 +104,19 @@ fn every_kind_of_text_is_text_and_is_checked() {
 }
 
 #[test]
+fn the_text_in_a_list_is_checked_whatever_the_list_becomes() {
+    let levels = [Some(&[1][..]), Some(&[0][..])];
+    let list = |text: &str| {
+        let column = "repeated binary v (STRING);";
+        file::<ByteArrayType>(column, &[text.into()], levels, WriterProperties::default())
+    };
+    for ty in ["text[]", "text"] {
+        assert_eq!(load(&list("a"), ty).unwrap(), ["{a}"]);
+        assert_eq!(code(load(&list("a\0"), ty)), "22021");
+    }
+}
+
+#[test]
 fn a_uuid_is_one_as_text_too() {
     let file = required::<FixedLenByteArrayType>(
         "fixed_len_byte_array(16) v (UUID)",
