@@ -9,13 +9,30 @@ use hamal_wal::sabotage::Sabotage;
 
 const SEEDS: u64 = 40;
 
+/// The faults that the crash cycles must find by themselves, whatever another checker would.
+const FOR_CRASH_CYCLES: [Sabotage; 8] = [
+    Sabotage::ParentNotLocked,
+    Sabotage::NoCascade,
+    Sabotage::PartialIndexIgnoresPredicate,
+    Sabotage::ExpressionIndexNotUpdated,
+    Sabotage::PreparedDdlLosesLocks,
+    Sabotage::PreparedDdlNotPublished,
+    Sabotage::LostWakeup,
+    Sabotage::NoDeadlockDetection,
+];
+
 /// Runs each fault in a process of its own, since the engine reads it from the environment.
 pub fn try_each() -> Verdict {
     ensure!(cfg!(feature = "sabotage"), "this needs `--features sabotage`");
     let mut missed = Vec::new();
     for fault in Sabotage::ALL {
+        let checker: &[&str] = if FOR_CRASH_CYCLES.contains(&fault) {
+            &["crash", "--threads=1"]
+        } else {
+            &["checkers"]
+        };
         let output = Command::new(std::env::current_exe()?)
-            .arg("checkers")
+            .args(checker)
             .env("SABOTAGE", format!("{fault:?}"))
             .output()?;
         let complaint = String::from_utf8_lossy(&output.stderr);

@@ -87,5 +87,9 @@ pub use transaction::{
     Isolation, Locked, Read, RowLock, Savepoint, Settings, Suspended, Transaction, Wait,
 };
 
+// So that the layer above can have deliberate faults too.
+#[doc(hidden)]
+pub use hamal_wal::sabotage;
+
 #[cfg(test)]
 mod tests;

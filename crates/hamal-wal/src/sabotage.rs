@@ -18,11 +18,19 @@ pub enum Sabotage {
     SnapshotSeesUndurableCommit,
     RetryFailedSync,
     TrustUnsyncedLog,
+    ParentNotLocked,
+    NoCascade,
+    PartialIndexIgnoresPredicate,
+    ExpressionIndexNotUpdated,
+    PreparedDdlLosesLocks,
+    PreparedDdlNotPublished,
+    LostWakeup,
+    NoDeadlockDetection,
 }
 
 impl Sabotage {
     /// Every fault.
-    pub const ALL: [Sabotage; 12] = [
+    pub const ALL: [Sabotage; 20] = [
         Sabotage::NoSyncAtCommit,
         Sabotage::PageBeforeLog,
         Sabotage::NoClr,
@@ -35,6 +43,14 @@ impl Sabotage {
         Sabotage::SnapshotSeesUndurableCommit,
         Sabotage::RetryFailedSync,
         Sabotage::TrustUnsyncedLog,
+        Sabotage::ParentNotLocked,
+        Sabotage::NoCascade,
+        Sabotage::PartialIndexIgnoresPredicate,
+        Sabotage::ExpressionIndexNotUpdated,
+        Sabotage::PreparedDdlLosesLocks,
+        Sabotage::PreparedDdlNotPublished,
+        Sabotage::LostWakeup,
+        Sabotage::NoDeadlockDetection,
     ];
 }
 

@@ -135,3 +135,17 @@ fn no_argument_is_dropped() {
     }
     assert_eq!(directory.path().read_dir().unwrap().count(), 1);
 }
+
+#[test]
+fn no_command_waits_for_prepared_ddl() {
+    let directory = tempfile::tempdir().unwrap();
+    let db = directory.path().to_str().unwrap();
+    output(
+        &[db],
+        "CREATE TABLE note AS SELECT 'kept'; BEGIN; DROP TABLE note; PREPARE TRANSACTION 'held'",
+    );
+    assert!(finish(&mut hamal(&["check", db]), "").stdout.starts_with("ok"));
+    assert!(finish(&mut hamal(&["dump", db]), "").stdout.contains("\nkept\n"));
+    let refused = finish(&mut hamal(&[db, "--set=lock_timeout=20s"]), "TABLE note");
+    assert!(refused.status == Some(1) && refused.stderr.contains("\"held\""), "{refused:?}");
+}

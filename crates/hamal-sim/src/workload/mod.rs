@@ -5,20 +5,28 @@
 //! time is up, and the process is killed, loses power or closes. A copy of the disk is then recovered
 //! and compared with the model, which leaves the disk itself unrecovered for the next cycle.
 
+mod constraints;
+mod ddl;
 mod life;
 mod model;
+mod observation;
 mod statement;
+mod waits;
 
 use std::fmt;
 
 use fastrand::Rng;
-use hamal::Database;
+use hamal::{Connection, Database};
 use hamal_storage::{Options, Recovery};
 use life::{Life, Stop};
-use model::{Observation, State};
+use model::{Effect, State};
+use observation::Observation;
 use statement::Shape;
 
-use crate::{Disk, Failure, Fault, Verdict, ensure, ensure_sound, open_with, tiny};
+use crate::{Disk, Failure, Fault, Verdict, ensure, open_with, tiny};
+
+/// A `max_log_size` that a life can outrun, so that snapshots expire.
+const SMALL_LOG: u64 = 1 << 20;
 
 /// What the database may rightly hold.
 #[derive(Default)]
@@ -32,6 +40,7 @@ struct Oracle {
     next_table: u32,
     last_number: i64,
     is_traced: bool,
+    coverage: Coverage,
 }
 
 impl Oracle {
@@ -47,12 +56,9 @@ impl Oracle {
     /// Which of the possible states was seen.
     fn identify(&self, seen: &Observation) -> Verdict<State> {
         let mut possible = [&self.state].into_iter().chain(self.alternatives.iter().rev());
-        let found = possible.find(|state| Observation::of_model(state) == *seen);
+        let found = possible.find(|state| seen.difference(state).is_none());
         let differs = || {
-            Failure(format!(
-                "after a crash, {}",
-                seen.difference(&Observation::of_model(&self.state))
-            ))
+            Failure(format!("after a crash, {}", seen.difference(&self.state).unwrap_or_default()))
         };
         found.cloned().ok_or_else(differs)
     }
@@ -74,6 +80,11 @@ pub struct Coverage {
     pub pages_written: u64,
     pub losers: u64,
     pub crashes_in_recovery: u64,
+    pub cascades: u64,
+    pub orphans_refused: u64,
+    pub prepared_ddl_recovered: u64,
+    pub waits_granted: u64,
+    pub deadlocks: u64,
 }
 
 impl std::ops::AddAssign for Coverage {
@@ -84,6 +95,11 @@ impl std::ops::AddAssign for Coverage {
         self.pages_written += other.pages_written;
         self.losers += other.losers;
         self.crashes_in_recovery += other.crashes_in_recovery;
+        self.cascades += other.cascades;
+        self.orphans_refused += other.orphans_refused;
+        self.prepared_ddl_recovered += other.prepared_ddl_recovered;
+        self.waits_granted += other.waits_granted;
+        self.deadlocks += other.deadlocks;
     }
 }
 
@@ -93,7 +109,6 @@ pub struct Simulation {
     disk: Disk,
     oracle: Oracle,
     has_mirror: bool,
-    coverage: Coverage,
 }
 
 impl Simulation {
@@ -108,7 +123,6 @@ impl Simulation {
             disk,
             oracle: Oracle { shape, is_traced, ..Oracle::default() },
             has_mirror,
-            coverage: Coverage::default(),
         }
     }
 
@@ -127,7 +141,7 @@ impl Simulation {
 
     /// What has happened so far.
     pub fn coverage(&self) -> Coverage {
-        self.coverage
+        self.oracle.coverage
     }
 
     /// The disk.
@@ -144,6 +158,9 @@ impl Simulation {
         options.recovery = if rng.u8(..5) == 0 { Recovery::Full } else { Recovery::OnDemand };
         (options.preload, options.force, options.no_steal) =
             (rng.u8(..8) == 0, rng.u8(..10) == 0, rng.u8(..10) == 0);
+        if rng.u8(..4) == 0 {
+            options.max_log_size = SMALL_LOG;
+        }
         options.log_mirror_dir = self.has_mirror.then(|| "/mirror".into());
         options
     }
@@ -159,32 +176,32 @@ impl Simulation {
             Fault::Full,
         ];
         let fault = faults[self.rng.usize(..faults.len())];
-        let reach = [8, 40, 100, 200][self.rng.usize(..4)];
+        let reach = [8, 40, 100, 200, 500][self.rng.usize(..5)];
         let after = self.rng.u64(..reach);
         self.disk.plan(fault, after);
         self.disk.set_short_writes(self.rng.u8(..4) == 0);
         let options = self.options(&self.disk.clone());
         self.oracle.note(format_args!("--- open, with {fault:?} after {after} calls: {options:?}"));
-        match open_with(options) {
+        match open(options) {
             Ok(database) => self.live(database, fault)?,
             Err(error) => {
                 ensure!(
                     self.disk.has_struck() && matches!(error.code(), "58030" | "53100"),
                     "open failed: {error}"
                 );
-                self.coverage.crashes_in_recovery += 1;
+                self.oracle.coverage.crashes_in_recovery += 1;
                 self.end_process();
             }
         }
-        self.coverage.cycles += 1;
-        self.coverage.faults += u64::from(self.disk.has_struck());
+        self.oracle.coverage.cycles += 1;
+        self.oracle.coverage.faults += u64::from(self.disk.has_struck());
         self.disk.violation().map_or(Ok(()), |violation| Err(Failure(violation)))?;
         self.verify()
     }
 
     fn live(&mut self, database: Database, fault: Fault) -> Verdict {
         if !self.oracle.alternatives.is_empty() {
-            match Observation::of_database(&database.connect()?) {
+            match Observation::of(&database.connect()?) {
                 Ok(seen) => self.oracle.acknowledge(self.oracle.identify(&seen)?, true),
                 Err(error) => {
                     ensure!(
@@ -212,15 +229,15 @@ impl Simulation {
             }
         }
         let (stats, report) = (database.storage().stats(), database.storage().recovery_report());
-        self.coverage.commits += stats.commits;
-        self.coverage.pages_written += stats.pages_written;
-        self.coverage.losers += report.losers;
-        self.coverage.crashes_in_recovery += u64::from(!report.is_complete());
         if !closes {
             // Or dropping the connections would roll back and close in good order.
             disk.freeze();
         }
         drop(life);
+        self.oracle.coverage.commits += stats.commits;
+        self.oracle.coverage.pages_written += stats.pages_written;
+        self.oracle.coverage.losers += report.losers;
+        self.oracle.coverage.crashes_in_recovery += u64::from(!report.is_complete());
         drop(database);
         self.end_process();
         Ok(())
@@ -238,22 +255,64 @@ impl Simulation {
         let copy = self.disk.fork();
         let mut options = self.options(&copy);
         (options.recovery, options.no_steal) = (Recovery::OnDemand, false);
-        let database = open_with(options.clone())?;
+        let database = open(options.clone())?;
         let connection = database.connect()?;
-        let seen = Observation::of_database(&connection)?;
-        self.oracle.identify(&seen)?;
-        ensure_sound(&database)?;
+        let state = self.oracle.identify(&Observation::of(&connection)?)?;
+        ensure_holds(&database, &state)?;
         if self.rng.u8(..4) == 0 {
-            let later = Observation::of_database(&connection)?;
-            ensure!(later == seen, "once recovery has ended, {}", later.difference(&seen));
+            ensure_shows(&connection, &state, "once recovery has ended")?;
             let other = self.disk.fork();
             (options.recovery, options.vfs) = (Recovery::Full, Some(other.vfs()));
-            let database = open_with(options)?;
-            let full = Observation::of_database(&database.connect()?)?;
-            ensure!(full == seen, "after full recovery, {}", full.difference(&seen));
+            let database = open(options)?;
+            ensure_shows(&database.connect()?, &state, "after full recovery")?;
             other.freeze();
+        }
+        if state.prepared.values().any(|pending| pending.has_tried_ddl) {
+            self.oracle.coverage.prepared_ddl_recovered += 1;
+            ensure_ddl_is_locked(&connection, &state)?;
+            let mut decided = state.clone();
+            for name in state.prepared.keys() {
+                let sql;
+                (sql, decided) = decided.decide(name, self.rng.bool());
+                self.oracle.note(format_args!("on a copy: {sql}"));
+                connection.execute(&sql, ())?;
+            }
+            ensure_shows(&connection, &decided, "once the prepared transactions are decided")?;
+            ensure_holds(&database, &decided)?;
         }
         copy.freeze();
         Ok(())
     }
+}
+
+fn open(options: Options) -> hamal::Result<Database> {
+    open_with(options).inspect(waits::take_over)
+}
+
+fn ensure_shows(connection: &Connection, state: &State, when: &str) -> Verdict {
+    let difference = Observation::of(connection)?.difference(state);
+    difference.map_or(Ok(()), |difference| Err(Failure(format!("{when}, {difference}"))))
+}
+
+/// The check must find nothing, and count the committed rows, also in tables that are locked.
+fn ensure_holds(database: &Database, state: &State) -> Verdict {
+    let report = database.check()?;
+    ensure!(report.problems.is_empty(), "the check found: {:?}", report.problems);
+    let rows: usize = state.tables.values().map(|table| table.rows.len()).sum();
+    ensure!(report.rows == rows as u64, "the check counted {} rows, not {rows}", report.rows);
+    Ok(())
+}
+
+/// Nobody may write to a table that a prepared transaction has redefined.
+fn ensure_ddl_is_locked(connection: &Connection, state: &State) -> Verdict {
+    for effect in state.prepared.values().flat_map(|pending| &pending.effects) {
+        if let Effect::Define(number, _) | Effect::Truncate(number) | Effect::Drop(number) = effect
+            && state.tables.contains_key(number)
+        {
+            let sql = format!("INSERT INTO t{number} (id, class) VALUES (1000000, 1)");
+            let code = connection.execute(&sql, ()).map_err(|error| error.code());
+            ensure!(code == Err("55P03"), "{code:?} from {sql}, which prepared DDL should block");
+        }
+    }
+    Ok(())
 }

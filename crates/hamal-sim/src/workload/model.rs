@@ -13,6 +13,8 @@ pub struct Row {
     pub body_len: usize,
     /// Makes each version's body differ.
     pub salt: u8,
+    /// The id of a row of the parent, if the table has a foreign key.
+    pub link: Option<i32>,
 }
 
 impl Row {
@@ -28,132 +30,170 @@ impl Row {
     }
 }
 
+/// The indexes that a table may have: whether each is unique, and what follows the table's name.
+pub const INDEXES: [(bool, &str); 6] = [
+    (false, "(class DESC)"),
+    (true, "(tag)"),
+    (false, "(link)"),
+    (false, "(class, id) WHERE length(body) > 60"),
+    (false, "((class * 100000 + length(body)))"),
+    (true, "((id % 97)) WHERE class = 0"),
+];
+
+/// The one of them that can refuse a row which the primary key accepts.
+pub const RESIDUE_INDEX: usize = 5;
+
+/// A row's key in that index, if it has one.
+pub fn residue(id: i32, row: &Row) -> Option<i32> {
+    (row.class == 0).then_some(id % 97)
+}
+
+/// What becomes of the children of a row that is deleted, or whose id changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Cascade,
+    SetNull,
+    Restrict,
+    /// Nothing, and there must be no orphan at the commit.
+    Deferred,
+}
+
+/// A foreign key on `link`. The parent is always an older table, so there are no cycles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reference {
+    pub parent: u32,
+    pub action: Action,
+}
+
+impl Reference {
+    /// As `pg_get_constraintdef` prints it.
+    pub fn sql(self) -> String {
+        let rest = match self.action {
+            Action::Cascade => "ON UPDATE CASCADE ON DELETE CASCADE",
+            Action::SetNull => "ON UPDATE SET NULL ON DELETE SET NULL",
+            Action::Restrict => "ON UPDATE RESTRICT ON DELETE RESTRICT",
+            Action::Deferred => "DEFERRABLE INITIALLY DEFERRED",
+        };
+        format!("FOREIGN KEY (link) REFERENCES t{}(id) {rest}", self.parent)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Definition {
+    /// Whether it has each of the [`INDEXES`].
+    pub indexes: [bool; INDEXES.len()],
+    pub has_extra_column: bool,
+    pub reference: Option<Reference>,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Table {
     pub rows: BTreeMap<i32, Row>,
-    /// Whether it has each of the optional indexes.
-    pub indexes: [bool; 2],
-    pub has_extra_column: bool,
+    pub definition: Definition,
 }
 
 /// Tables are numbered, and a number is never used twice.
 pub type Tables = BTreeMap<u32, Rc<Table>>;
 
+/// The tables that refer to `parent`, and how.
+pub fn children(tables: &Tables, parent: u32) -> Vec<(u32, Action)> {
+    let child = |(&number, table): (&u32, &Rc<Table>)| {
+        let reference = table.definition.reference.filter(|it| it.parent == parent)?;
+        Some((number, reference.action))
+    };
+    tables.iter().filter_map(child).collect()
+}
+
 /// One change that a statement makes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {
     Put(u32, i32, Row),
     Delete(u32, i32),
     /// Creates or redefines a table.
-    Define(u32, Rc<Table>),
+    Define(u32, Definition),
+    Truncate(u32),
     Drop(u32),
 }
 
+impl Effect {
+    pub fn table(self) -> u32 {
+        let (Effect::Put(table, ..)
+        | Effect::Delete(table, _)
+        | Effect::Define(table, _)
+        | Effect::Truncate(table)
+        | Effect::Drop(table)) = self;
+        table
+    }
+}
+
 pub fn apply(tables: &mut Tables, effects: &[Effect]) {
-    for effect in effects {
+    fn edit(tables: &mut Tables, number: u32) -> &mut Table {
+        Rc::make_mut(tables.entry(number).or_default())
+    }
+    for &effect in effects {
         match effect {
-            Effect::Put(table, id, row) => {
-                _ = Rc::make_mut(tables.entry(*table).or_default()).rows.insert(*id, *row)
-            }
-            Effect::Delete(table, id) => {
-                _ = Rc::make_mut(tables.entry(*table).or_default()).rows.remove(id)
-            }
-            Effect::Define(table, definition) => _ = tables.insert(*table, definition.clone()),
-            Effect::Drop(table) => _ = tables.remove(table),
+            Effect::Put(table, id, row) => _ = edit(tables, table).rows.insert(id, row),
+            Effect::Delete(table, id) => _ = edit(tables, table).rows.remove(&id),
+            Effect::Define(table, definition) => edit(tables, table).definition = definition,
+            Effect::Truncate(table) => edit(tables, table).rows.clear(),
+            Effect::Drop(table) => _ = tables.remove(&table),
         }
     }
+}
+
+/// A transaction that has not ended.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Pending {
+    pub effects: Vec<Effect>,
+    /// DDL keeps its locks even if it fails, or is rolled back to a savepoint.
+    pub has_tried_ddl: bool,
 }
 
 /// All that is committed or prepared.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct State {
     pub tables: Tables,
-    pub prepared: BTreeMap<String, Vec<Effect>>,
+    pub prepared: BTreeMap<String, Pending>,
+}
+
+impl State {
+    /// The state once `effects` have committed.
+    pub fn with(&self, effects: &[Effect]) -> State {
+        let mut next = self.clone();
+        apply(&mut next.tables, effects);
+        next
+    }
+
+    /// The statement that decides a prepared transaction, and the state after it.
+    pub fn decide(&self, name: &str, is_commit: bool) -> (String, State) {
+        let mut next = self.with(if is_commit { &self.prepared[name].effects } else { &[] });
+        next.prepared.remove(name);
+        (format!("{} PREPARED '{name}'", if is_commit { "COMMIT" } else { "ROLLBACK" }), next)
+    }
 }
 
 /// A row as a query shows it.
-pub type Shown = (i32, i32, String, String);
+pub type Shown = (i32, i32, String, String, Option<i32>);
 
-pub const COLUMNS: &str = "id, class, tag, body";
+pub const COLUMNS: &str = "id, class, tag, body, link";
 
 pub fn show<'a>(rows: impl IntoIterator<Item = (&'a i32, &'a Row)>) -> Vec<Shown> {
-    rows.into_iter().map(|(&id, row)| (id, row.class, row.tag(id), row.body())).collect()
+    rows.into_iter().map(|(&id, row)| (id, row.class, row.tag(id), row.body(), row.link)).collect()
 }
 
+/// The rows of a query that starts with the [`COLUMNS`].
 pub fn query(connection: &Connection, sql: &str) -> Result<Vec<Shown>> {
     connection
         .prepare(sql)?
-        .query_map((), |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?)))?
+        .query_map((), |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?, row.get(4)?)))?
         .collect()
-}
-
-/// All that can be seen of a database: by table, its rows, indexes and extra column; and the names of
-/// the prepared transactions.
-#[derive(Debug, PartialEq, Eq)]
-pub struct Observation {
-    tables: BTreeMap<String, (Vec<Shown>, [bool; 2], bool)>,
-    prepared: Vec<String>,
-}
-
-impl Observation {
-    pub fn of_model(state: &State) -> Observation {
-        let describe = |(number, table): (&u32, &Rc<Table>)| {
-            (format!("t{number}"), (show(&table.rows), table.indexes, table.has_extra_column))
-        };
-        Observation {
-            tables: state.tables.iter().map(describe).collect(),
-            prepared: state.prepared.keys().cloned().collect(),
-        }
-    }
-
-    pub fn of_database(connection: &Connection) -> Result<Observation> {
-        let names = |sql: &str| -> Result<Vec<String>> {
-            connection.prepare(sql)?.query_map((), |row| row.get(0))?.collect()
-        };
-        let indexes = names("SELECT indexname::text FROM pg_indexes")?;
-        let mut tables = BTreeMap::new();
-        for name in names(
-            "SELECT table_name::text FROM information_schema.tables WHERE table_schema = 'public'",
-        )? {
-            let mut statement = connection.prepare(&format!("SELECT * FROM {name}"))?;
-            let has_extra_column = statement.column_count() > 4;
-            let rows = statement
-                .query_map((), |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?)))?;
-            let mut rows: Vec<Shown> = rows.collect::<Result<_>>()?;
-            rows.sort();
-            let has_index = [0, 1].map(|number| indexes.contains(&format!("{name}_i{number}")));
-            tables.insert(name, (rows, has_index, has_extra_column));
-        }
-        Ok(Observation {
-            tables,
-            prepared: names("SELECT gid FROM pg_prepared_xacts ORDER BY gid COLLATE \"C\"")?,
-        })
-    }
-
-    /// The first way in which this differs from what was expected.
-    pub fn difference(&self, expected: &Observation) -> String {
-        let outline = |seen: &Observation| {
-            let tables = seen
-                .tables
-                .iter()
-                .map(|(name, (_, indexes, extra))| format!("{name} {indexes:?} {extra}"));
-            tables.chain(seen.prepared.iter().cloned()).collect::<Vec<_>>()
-        };
-        let tables = self.tables.iter().zip(expected.tables.values());
-        match tables.into_iter().find(|((_, found), wanted)| found.0 != wanted.0) {
-            Some(((name, found), wanted)) if outline(self) == outline(expected) => {
-                format!("in {name}, {}", difference(&found.0, &wanted.0))
-            }
-            _ => format!("found {:?}, expected {:?}", outline(self), outline(expected)),
-        }
-    }
 }
 
 pub fn difference(found: &[Shown], expected: &[Shown]) -> String {
     let at = found.iter().zip(expected).take_while(|(found, expected)| found == expected).count();
     let brief = |rows: &[Shown]| {
-        rows.get(at).map(|(id, class, tag, body)| {
-            format!("({id}, {class}, {}, {}, {body:.4})", tag.len(), body.len())
+        rows.get(at).map(|(id, class, tag, body, link)| {
+            format!("({id}, {class}, {}, {}, {body:.4}, {link:?})", tag.len(), body.len())
         })
     };
     format!("row {at} is {:?}, expected {:?}", brief(found), brief(expected))

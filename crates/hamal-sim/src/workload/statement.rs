@@ -1,10 +1,12 @@
 //! Random statements, each with what it should do to the tables that its transaction sees.
-
-use std::rc::Rc;
+//!
+//! That is a function, because a statement that waits for a lock acts on the tables as they are when it
+//! ends: under two-phase locking, nothing that it read before the wait can have changed by then.
 
 use fastrand::Rng;
 
-use super::model::{COLUMNS, Effect, Row, Shown, Table, Tables, show};
+use super::constraints::{Change, enforce};
+use super::model::{COLUMNS, Effect, Row, Shown, Table, Tables, children, residue, show};
 
 const CLASSES: i32 = 12;
 const MAX_TABLES: usize = 3;
@@ -25,88 +27,133 @@ impl Shape {
     }
 }
 
-pub struct Statement {
-    pub sql: String,
-    pub expected: Expected,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Query,
+    /// It changes the rows that it finds, which at READ COMMITTED is by a snapshot.
+    Search,
+    /// It acts on the newest rows at any level.
+    Upsert,
+    Ddl,
 }
 
-pub enum Expected {
-    /// It succeeds, and reports this many rows if it is one that does.
+pub struct Statement {
+    pub sql: String,
+    pub kind: Kind,
+    pub outcome: Box<dyn Fn(&Tables) -> Expected>,
+}
+
+/// How a statement may end, faults and lock timeouts aside.
+pub struct Expected {
+    pub success: Option<Success>,
+    pub errors: Vec<&'static str>,
+}
+
+pub enum Success {
+    /// With the count of rows, if it reports one.
     Changes(Vec<Effect>, Option<u64>),
     Rows(Vec<Shown>),
-    Error(&'static str),
+}
+
+impl Expected {
+    pub fn error(code: &'static str) -> Expected {
+        Expected { success: None, errors: vec![code] }
+    }
+
+    pub fn effects(effects: Vec<Effect>) -> Expected {
+        Expected { success: Some(Success::Changes(effects, None)), errors: Vec::new() }
+    }
+}
+
+impl Statement {
+    /// A statement that fails if its table has been dropped.
+    pub fn on(
+        number: u32,
+        kind: Kind,
+        sql: String,
+        outcome: impl Fn(&Tables, &Table) -> Expected + 'static,
+    ) -> Statement {
+        let outcome = move |tables: &Tables| match tables.get(&number) {
+            Some(table) => outcome(tables, table),
+            None => Expected::error("42P01"),
+        };
+        Statement { sql, kind, outcome: Box::new(outcome) }
+    }
+
+    /// An UPDATE or a DELETE, which makes of each row that passes the filter what `new` gives.
+    fn search(
+        number: u32,
+        head: String,
+        filter: Filter,
+        new: impl Fn(i32, Row) -> Option<(i32, Row)> + 'static,
+    ) -> Statement {
+        let sql = format!("{head}{}", filter.sql);
+        Statement::on(number, Kind::Search, sql, move |tables, table| {
+            let change = |(&id, &row)| (Some(id), new(id, row));
+            enforce(tables, number, &filter.rows(table).map(change).collect::<Vec<_>>())
+        })
+    }
+}
+
+type Test = dyn Fn(i32, &Row) -> bool;
+
+/// The end of a statement, and the rows that it picks.
+struct Filter {
+    sql: String,
+    test: Box<Test>,
+}
+
+impl Filter {
+    fn new(condition: &str, test: impl Fn(i32, &Row) -> bool + 'static) -> Filter {
+        Filter { sql: format!(" WHERE {condition}"), test: Box::new(test) }
+    }
+
+    fn range(first: i32, last: i32) -> Filter {
+        Filter::new(&format!("id BETWEEN {first} AND {last}"), move |id, _| {
+            (first..=last).contains(&id)
+        })
+    }
+
+    /// The same range as a join, which looks each id up by itself.
+    fn joined(keyword: &str, first: i32, last: i32) -> Filter {
+        let sql = format!(" {keyword} generate_series({first}, {last}) n WHERE id = n");
+        Filter { sql, ..Filter::range(first, last) }
+    }
+
+    fn rows<'a>(&self, table: &'a Table) -> impl DoubleEndedIterator<Item = (&'a i32, &'a Row)> {
+        table.rows.iter().filter(|&(&id, row)| (self.test)(id, row))
+    }
 }
 
 pub struct Generator<'a> {
     pub rng: &'a mut Rng,
     pub next_table: &'a mut u32,
     pub shape: Shape,
-}
-
-fn changes(sql: String, effects: Vec<Effect>) -> Statement {
-    let count = effects.len() as u64;
-    Statement { sql, expected: Expected::Changes(effects, Some(count)) }
-}
-
-fn definition(sql: String, effects: Vec<Effect>) -> Statement {
-    Statement { sql, expected: Expected::Changes(effects, None) }
+    /// What the statement's transaction sees now.
+    pub tables: &'a Tables,
 }
 
 fn body_sql(row: &Row) -> String {
     format!("left(repeat('{:03}-', {}), {})", row.salt, row.body_len.div_ceil(4), row.body_len)
 }
 
+fn link_sql(link: Option<i32>) -> String {
+    link.map_or("NULL::int".into(), |link| link.to_string())
+}
+
 impl Generator<'_> {
-    pub fn any(&mut self, tables: &Tables) -> Statement {
-        let Some((&number, table)) = self.rng.choice(tables) else { return self.create_table() };
+    pub fn any(&mut self) -> Statement {
+        let Some(&number) = self.rng.choice(self.tables.keys()) else { return self.create_table() };
         match self.rng.u8(..100) {
-            ..2 if tables.len() < MAX_TABLES => self.create_table(),
-            0..8 => self.redefine(number, table),
-            8..38 => self.insert(number, table),
-            38..64 => self.update(number, table),
-            64..80 => self.delete(number, table),
-            _ => self.select(number, table),
+            ..4 if self.tables.len() < MAX_TABLES => self.create_table(),
+            ..20 if self.tables.len() == 1 => self.create_table(),
+            50.. if self.tables[&number].rows.len() < 10 => self.insert(number),
+            0..13 => self.redefine(number),
+            13..42 => self.insert(number),
+            42..67 => self.update(number),
+            67..81 => self.delete(number),
+            _ => self.select(number),
         }
-    }
-
-    fn create_table(&mut self) -> Statement {
-        *self.next_table += 1;
-        let number = *self.next_table;
-        let sql = format!(
-            "CREATE TABLE t{number} (id int PRIMARY KEY, class int NOT NULL, tag text, body text)"
-        );
-        definition(sql, vec![Effect::Define(number, Rc::default())])
-    }
-
-    fn redefine(&mut self, number: u32, table: &Table) -> Statement {
-        let (name, mut new) = (format!("t{number}"), table.clone());
-        let sql = match self.rng.u8(..12) {
-            0 => return definition(format!("DROP TABLE {name}"), vec![Effect::Drop(number)]),
-            1 => {
-                new.rows.clear();
-                format!("TRUNCATE {name}")
-            }
-            2 | 3 => {
-                new.has_extra_column ^= true;
-                let action = if new.has_extra_column {
-                    "ADD COLUMN extra int DEFAULT 7"
-                } else {
-                    "DROP COLUMN extra"
-                };
-                format!("ALTER TABLE {name} {action}")
-            }
-            4 => format!("ALTER TABLE {name} ALTER COLUMN body TYPE text USING body || ''"),
-            _ => {
-                let index = self.rng.usize(..2);
-                new.indexes[index] ^= true;
-                match (new.indexes[index], index) {
-                    (false, _) => format!("DROP INDEX {name}_i{index}"),
-                    (true, 0) => format!("CREATE INDEX {name}_i0 ON {name} (class DESC)"),
-                    (true, _) => format!("CREATE UNIQUE INDEX {name}_i1 ON {name} (tag)"),
-                }
-            }
-        };
-        definition(sql, vec![Effect::Define(number, Rc::new(new))])
     }
 
     /// Where a run of ids starts. A negative one lacks the prefix that the others share in a leaf.
@@ -118,127 +165,171 @@ impl Generator<'_> {
         }
     }
 
+    /// Mostly one of a table's first ids, or one that has children, so that transactions meet at them.
+    fn popular_id(&mut self, number: u32) -> i32 {
+        let mut ids: Vec<i32> = self.tables[&number].rows.keys().copied().take(3).collect();
+        for (child, _) in children(self.tables, number) {
+            ids.extend(self.tables[&child].rows.values().filter_map(|row| row.link).take(3));
+        }
+        self.rng.choice(ids).filter(|_| self.rng.u8(..8) > 0).unwrap_or_else(|| self.first_id())
+    }
+
+    fn link(&mut self, number: u32) -> Option<i32> {
+        let reference = self.tables[&number].definition.reference?;
+        let chance = if self.tables[&reference.parent].rows.is_empty() { 1 } else { 7 };
+        (self.rng.u8(..8) < chance).then(|| self.popular_id(reference.parent))
+    }
+
     /// A run of ids and a row for each. Large rows come few at a time.
-    fn rows(&mut self) -> (i32, i32, Row) {
+    fn rows(&mut self, number: u32) -> (i32, i32, Row) {
         let (most, body_len) = match self.rng.u8(..20) {
             0 => (2, self.rng.usize(4000..30_000)),
             1..4 => (6, self.rng.usize(..4000)),
             _ => (30, self.rng.usize(..120)),
         };
         let tag_len = if self.rng.u8(..4) == 0 { self.rng.usize(..900) } else { 2 };
-        let first = self.first_id();
-        (
-            first,
-            first + self.rng.i32(0..most),
-            Row { class: self.rng.i32(0..CLASSES), tag_len, body_len, salt: self.rng.u8(..) },
-        )
+        let first = if self.rng.u8(..3) == 0 { self.popular_id(number) } else { self.first_id() };
+        let (class, salt, link) = (self.class(), self.rng.u8(..), self.link(number));
+        (first, first + self.rng.i32(0..most), Row { class, tag_len, body_len, salt, link })
     }
 
-    fn insert(&mut self, number: u32, table: &Table) -> Statement {
-        let (mut first, mut last, mut row) = self.rows();
-        if self.shape == Shape::Dense && table.rows.len() < 800 && self.rng.bool() {
+    /// Often the class that the partial unique index is for.
+    fn class(&mut self) -> i32 {
+        self.rng.i32(-2..CLASSES).max(0)
+    }
+
+    /// A condition that one of the optional indexes can serve.
+    fn filter(&mut self, number: u32) -> Filter {
+        let example = self.rng.choice(&self.tables[&number].rows);
+        let (id, class) = example.map_or((0, 0), |(&id, row)| (id, row.class));
+        match self.rng.u8(..5) {
+            0 => Filter::new(&format!("class = {class}"), move |_, row| row.class == class),
+            1 => {
+                let link = example.and_then(|(_, row)| row.link).unwrap_or(0);
+                Filter::new(&format!("link = {link}"), move |_, row| row.link == Some(link))
+            }
+            2 => Filter::new(&format!("class = {class} AND length(body) > 60"), move |_, row| {
+                row.class == class && row.body_len > 60
+            }),
+            3 => {
+                let key = |row: &Row| row.class as usize * 100_000 + row.body_len;
+                let sought = example.map_or(0, |(_, row)| key(row));
+                let condition = format!("class * 100000 + length(body) = {sought}");
+                Filter::new(&condition, move |_, row| key(row) == sought)
+            }
+            _ => Filter::new(&format!("id % 97 = {} AND class = 0", id % 97), move |other, row| {
+                residue(other, row) == Some(id % 97)
+            }),
+        }
+    }
+
+    fn insert(&mut self, number: u32) -> Statement {
+        let (mut first, mut last, mut row) = self.rows(number);
+        if self.shape == Shape::Dense && self.tables[&number].rows.len() < 800 && self.rng.bool() {
             (first, last, row.tag_len, row.body_len) = (0, self.shape.keys(), 2, 0);
         }
+        let style = self.rng.u8(..5);
+        let (kind, clause) = match style {
+            0 => (Kind::Upsert, ""),
+            // At READ COMMITTED it does not lock the rows that it passes over.
+            1 | 2 => (Kind::Search, " ON CONFLICT (id) DO NOTHING"),
+            _ => (
+                Kind::Upsert,
+                " ON CONFLICT (id) DO UPDATE SET (class, tag, body, link) = \
+                 (excluded.class, excluded.tag, excluded.body, excluded.link)",
+            ),
+        };
         let sql = format!(
-            "INSERT INTO t{number} ({COLUMNS}) SELECT n, {}, repeat('t', {}) || n, {} FROM generate_series({first}, {last}) n",
+            "INSERT INTO t{number} ({COLUMNS}) SELECT n, {}, repeat('t', {}) || n, {}, {} FROM generate_series({first}, {last}) n{clause}",
             row.class,
             row.tag_len,
-            body_sql(&row)
+            body_sql(&row),
+            link_sql(row.link)
         );
-        let put = |id| Effect::Put(number, id, row);
-        match self.rng.u8(..5) {
-            0 if table.rows.range(first..=last).next().is_some() => {
-                Statement { sql, expected: Expected::Error("23505") }
+        Statement::on(number, kind, sql, move |tables, table| {
+            let change = |id| match (table.rows.contains_key(&id), style) {
+                (false, _) | (true, 0) => Some((None, Some((id, row)))),
+                (true, 1 | 2) => None,
+                (true, _) => Some((Some(id), Some((id, row)))),
+            };
+            enforce(tables, number, &(first..=last).filter_map(change).collect::<Vec<Change>>())
+        })
+    }
+
+    fn update(&mut self, number: u32) -> Statement {
+        let (first, last, new) = self.rows(number);
+        let (head, range) =
+            (|set: String| format!("UPDATE t{number} SET {set}"), Filter::range(first, last));
+        let Row { class, tag_len, body_len, salt, link } = new;
+        match self.rng.u8(..8) {
+            0 | 1 => {
+                let head = head(format!("body = {}", body_sql(&new)));
+                Statement::search(number, head, range, move |id, row| {
+                    Some((id, Row { body_len, salt, ..row }))
+                })
             }
-            0 => changes(sql, (first..=last).map(put).collect()),
-            1 | 2 => changes(
-                sql + " ON CONFLICT DO NOTHING",
-                (first..=last).filter(|id| !table.rows.contains_key(id)).map(put).collect(),
-            ),
+            2 => {
+                let head = head(format!("tag = repeat('t', {tag_len}) || id"));
+                let filter = Filter::joined("FROM", first, last);
+                Statement::search(number, head, filter, move |id, row| {
+                    Some((id, Row { tag_len, ..row }))
+                })
+            }
+            3 => {
+                let head = head(format!("class = (class + 1) % {CLASSES}"));
+                Statement::search(number, head, range, |id, row| {
+                    Some((id, Row { class: (row.class + 1) % CLASSES, ..row }))
+                })
+            }
+            4 => {
+                let head = head(format!("link = {}", link_sql(link)));
+                Statement::search(number, head, range, move |id, row| {
+                    Some((id, Row { link, ..row }))
+                })
+            }
+            5 => {
+                let (from, to) = (self.popular_id(number), self.first_id());
+                let head = head(format!("id = {to}, tag = repeat('t', {tag_len}) || {to}"));
+                let filter = Filter::new(&format!("id = {from}"), move |id, _| id == from);
+                Statement::search(number, head, filter, move |_, row| {
+                    Some((to, Row { tag_len, ..row }))
+                })
+            }
             _ => {
-                let clause = " ON CONFLICT (id) DO UPDATE SET class = excluded.class, tag = excluded.tag, body = excluded.body";
-                changes(sql + clause, (first..=last).map(put).collect())
+                let (head, filter) = (head(format!("class = {class}")), self.filter(number));
+                Statement::search(number, head, filter, move |id, row| {
+                    Some((id, Row { class, ..row }))
+                })
             }
         }
     }
 
-    fn update(&mut self, number: u32, table: &Table) -> Statement {
-        let (first, last, new) = self.rows();
-        let range = format!("id BETWEEN {first} AND {last}");
-        let in_range = || table.rows.range(first..=last);
-        let put = |id: &i32, row| Effect::Put(number, *id, row);
-        match self.rng.u8(..5) {
-            0 | 1 => changes(
-                format!("UPDATE t{number} SET body = {} WHERE {range}", body_sql(&new)),
-                in_range()
-                    .map(|(id, row)| {
-                        put(id, Row { body_len: new.body_len, salt: new.salt, ..*row })
-                    })
-                    .collect(),
-            ),
-            2 => changes(
-                format!(
-                    "UPDATE t{number} SET tag = repeat('t', {}) || id FROM generate_series({first}, {last}) n WHERE id = n",
-                    new.tag_len
-                ),
-                in_range().map(|(id, row)| put(id, Row { tag_len: new.tag_len, ..*row })).collect(),
-            ),
-            3 => changes(
-                format!("UPDATE t{number} SET class = (class + 1) % {CLASSES} WHERE {range}"),
-                in_range()
-                    .map(|(id, row)| put(id, Row { class: (row.class + 1) % CLASSES, ..*row }))
-                    .collect(),
-            ),
-            _ => {
-                let (from, to) = (new.class, self.rng.i32(0..CLASSES));
-                let moved = table.rows.iter().filter(|(_, row)| row.class == from);
-                changes(
-                    format!("UPDATE t{number} SET class = {to} WHERE class = {from}"),
-                    moved.map(|(id, row)| put(id, Row { class: to, ..*row })).collect(),
-                )
-            }
-        }
-    }
-
-    fn delete(&mut self, number: u32, table: &Table) -> Statement {
-        let mut first = self.first_id();
-        let mut last = first + if self.rng.u8(..6) == 0 { 200 } else { self.rng.i32(0..30) };
-        let sql = match self.rng.u8(..31) {
-            0 => {
-                (first, last) = (i32::MIN, i32::MAX);
-                format!("DELETE FROM t{number}")
-            }
-            1..16 => format!("DELETE FROM t{number} WHERE id BETWEEN {first} AND {last}"),
-            _ => format!(
-                "DELETE FROM t{number} USING generate_series({first}, {last}) n WHERE id = n"
-            ),
+    fn delete(&mut self, number: u32) -> Statement {
+        let first = if self.rng.bool() { self.popular_id(number) } else { self.first_id() };
+        let last = first + if self.rng.u8(..8) == 0 { 200 } else { self.rng.i32(0..20) };
+        let filter = match self.rng.u8(..31) {
+            0 => Filter { sql: String::new(), test: Box::new(|_, _| true) },
+            1..4 => self.filter(number),
+            4..17 => Filter::range(first, last),
+            _ => Filter::joined("USING", first, last),
         };
-        changes(
-            sql,
-            table.rows.range(first..=last).map(|(&id, _)| Effect::Delete(number, id)).collect(),
-        )
+        Statement::search(number, format!("DELETE FROM t{number}"), filter, |_, _| None)
     }
 
-    pub fn select(&mut self, number: u32, table: &Table) -> Statement {
-        let (first, class) = (self.first_id(), self.rng.i32(0..CLASSES));
-        let (clause, rows) = match self.rng.u8(..4) {
-            0 => (
-                format!("WHERE class = {class} ORDER BY id"),
-                show(table.rows.iter().filter(|(_, row)| row.class == class)),
-            ),
-            1 => (
-                format!("WHERE id < {first} ORDER BY id DESC LIMIT 9"),
-                show(table.rows.range(..first).rev().take(9)),
-            ),
-            2 => (format!("WHERE id = {first}"), show(table.rows.range(first..=first))),
-            _ => (
-                format!("WHERE id BETWEEN {first} AND {} ORDER BY id", first + 40),
-                show(table.rows.range(first..=first + 40)),
-            ),
+    pub fn select(&mut self, number: u32) -> Statement {
+        let (first, style) = (self.first_id(), self.rng.u8(..6));
+        let filter = match style {
+            0 => Filter::new(&format!("id < {first}"), move |id, _| id < first),
+            1 => Filter::new(&format!("id = {first}"), move |id, _| id == first),
+            2 => Filter::range(first, first + 40),
+            _ => self.filter(number),
         };
-        Statement {
-            sql: format!("SELECT {COLUMNS} FROM t{number} {clause}"),
-            expected: Expected::Rows(rows),
-        }
+        let order = if style == 0 { "id DESC LIMIT 9" } else { "id" };
+        let sql = format!("SELECT {COLUMNS} FROM t{number}{} ORDER BY {order}", filter.sql);
+        Statement::on(number, Kind::Query, sql, move |_, table| {
+            let rows = filter.rows(table);
+            let rows = if style == 0 { show(rows.rev().take(9)) } else { show(rows) };
+            Expected { success: Some(Success::Rows(rows)), errors: Vec::new() }
+        })
     }
 }

@@ -22,13 +22,27 @@ fn random_workloads_survive_random_faults() -> Verdict {
             && total.pages_written > 500,
         "{total:?}"
     );
+    let Coverage {
+        cascades,
+        orphans_refused,
+        prepared_ddl_recovered,
+        waits_granted,
+        deadlocks,
+        ..
+    } = total;
+    assert!(
+        ![cascades, orphans_refused, prepared_ddl_recovered, waits_granted, deadlocks].contains(&0),
+        "{total:?}"
+    );
     Ok(())
 }
 
 #[test]
 fn a_seed_replays_byte_for_byte() -> Verdict {
-    let images = in_parallel(2, |_| Ok(Simulation::run(77, 20, false)?.disk().files("/")))?;
-    assert!(!images[0].is_empty() && images[0] == images[1]);
+    let images = in_parallel(2, |_| {
+        Simulation::run(77, 20, false).map(|run| (run.disk().files("/"), run.coverage()))
+    })?;
+    assert!(images[0].1.waits_granted > 0 && images[0] == images[1]);
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use hamal_storage::sabotage::{self, Sabotage};
 use hamal_storage::{MAX_KEY_LEN, RowBatch};
 
 use super::{Store, expression};
@@ -91,6 +92,7 @@ impl KeyMaker {
         let predicate = index
             .predicate
             .as_ref()
+            .filter(|_| !sabotage::active(Sabotage::PartialIndexIgnoresPredicate))
             .map(|text| expression::predicate(text, table, store))
             .transpose()?;
         reads.extend(predicate.iter().flat_map(|bound| bound.columns()));

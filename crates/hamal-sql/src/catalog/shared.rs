@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
+use hamal_storage::sabotage::{self, Sabotage};
 use hamal_storage::{
     Heap, HeapScan, Isolation, Read, RowBatch, RowId, Storage, TableId, Transaction, TxnId,
 };
@@ -96,7 +97,9 @@ impl Catalog {
             // Whoever the commit unblocks finds the version changed, and waits here for the image.
             self.invalidate_plans();
             storage.finish_prepared(name, true)?;
-            absorb(image, records);
+            if !sabotage::active(Sabotage::PreparedDdlNotPublished) {
+                absorb(image, records);
+            }
             Ok(())
         })
     }

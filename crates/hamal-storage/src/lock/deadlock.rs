@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use hamal_wal::sabotage::{self, Sabotage};
 use hashbrown::HashSet;
 
 use super::{LockTable, Locker, Request};
@@ -49,7 +50,7 @@ impl LockTable {
 
     fn leave_if_on_cycle(&self, start: &Arc<Locker>) -> Result<(), Deadlock> {
         let Some(name) = start.state.lock().waiting_for else { return Ok(()) };
-        if !self.is_on_cycle(start) {
+        if !self.is_on_cycle(start) || sabotage::active(Sabotage::NoDeadlockDetection) {
             return Ok(());
         }
         self.stop_waiting(start, name);

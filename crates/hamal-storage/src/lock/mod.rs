@@ -13,10 +13,11 @@ mod queue;
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use foldhash::fast::FixedState;
 use hamal_wal::Lsn;
+use hamal_wal::sabotage::{self, Sabotage};
 use hamal_wal::sync::{Mutex, MutexGuard};
 use handover::Handovers;
 pub use locker::Locker;
@@ -30,6 +31,8 @@ const TABLE_HASHES: usize = 256;
 
 pub struct LockTable {
     pub handovers: Handovers,
+    /// See [`Storage::schedule_waits`](crate::Storage::schedule_waits).
+    pub scheduler: OnceLock<fn(bool) -> bool>,
     shards: Shards<Name, Queue>,
     /// By a hash of the table: how many lockers hold or want it in a strong mode.
     strong: Box<[AtomicU32]>,
@@ -61,6 +64,7 @@ impl Default for LockTable {
     fn default() -> LockTable {
         LockTable {
             handovers: Handovers::default(),
+            scheduler: OnceLock::new(),
             shards: Shards::with_capacity(0),
             strong: (0..TABLE_HASHES).map(|_| AtomicU32::new(0)).collect(),
             gapped: (0..TABLE_HASHES).map(|_| AtomicU32::new(0)).collect(),
@@ -313,7 +317,7 @@ impl LockTable {
             return false;
         };
         change(entry.get_mut());
-        let has_woken = entry.get_mut().wake(name);
+        let has_woken = !sabotage::active(Sabotage::LostWakeup) && entry.get_mut().wake(name);
         if entry.get().is_empty() {
             entry.remove();
         }

@@ -8,6 +8,7 @@ use std::time::Duration;
 use hamal_wal::Lsn;
 use hamal_wal::sabotage::{self, Sabotage};
 
+use super::waiting::lock_timeout;
 use super::{Actor, Isolation, RowLock, Wait};
 use crate::engine::Engine;
 use crate::lock::{Name, Probe, Request};
@@ -276,7 +277,27 @@ impl Actor<'_> {
             ));
         }
         locks.start_waiting(locker, request).map_err(|_| deadlock())?;
-        self.wait_until_granted().inspect_err(|_| locks.stop_waiting(locker, request.name))
+        let granted = match locks.scheduler.get() {
+            None => self.wait_until_granted(),
+            Some(&scheduler) => self.wait_as_scheduled(scheduler),
+        };
+        granted.inspect_err(|_| locks.stop_waiting(locker, request.name))
+    }
+
+    fn wait_as_scheduled(&self, keeps_waiting: fn(bool) -> bool) -> Result<()> {
+        let (locker, mut is_new) = (&self.work.locker, true);
+        loop {
+            while self.engine.help_blocker(locker)? {}
+            if locker.wait(Duration::ZERO) {
+                return Ok(());
+            }
+            if !is_new {
+                self.engine.locks.recheck_wait(locker).map_err(|_| deadlock())?;
+            }
+            if !keeps_waiting(std::mem::take(&mut is_new)) {
+                return Err(lock_timeout());
+            }
+        }
     }
 
     fn wait_until_granted(&self) -> Result<()> {

@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use hamal_wal::sabotage::{self, Sabotage};
 use hamal_wal::sync::Mutex;
 use hamal_wal::{Lsn, Purpose, Reader};
 
@@ -150,10 +151,11 @@ impl Engine {
             return Err(record.damaged(Malformed("a prepare record is missing")));
         };
         while !locks.is_empty() {
-            self.locks.impose(
-                &work.locker,
-                take_lock(&mut locks).map_err(|problem| record.damaged(problem))?,
-            );
+            let lock = take_lock(&mut locks).map_err(|problem| record.damaged(problem))?;
+            if !(lock.mode == LockMode::Schema && sabotage::active(Sabotage::PreparedDdlLosesLocks))
+            {
+                self.locks.impose(&work.locker, lock);
+            }
         }
         self.set_aside(&work);
         self.prepared.put(name, time, work);

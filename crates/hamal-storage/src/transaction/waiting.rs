@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use hamal_wal::sync::{Mutex, MutexGuard};
 
 use super::Settings;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, Storage};
 
 /// How often a waiter looks at its cancel flag.
 const POLL: Duration = Duration::from_millis(20);
@@ -19,6 +19,19 @@ pub struct Waiting<'a> {
 
 fn has_passed(limit: Option<Instant>) -> bool {
     limit.is_some_and(|limit| limit <= Instant::now())
+}
+
+pub(super) fn lock_timeout() -> Error {
+    Error::new(ErrorKind::LockTimeout, "canceling statement due to lock timeout")
+}
+
+impl Storage {
+    /// Has a simulator, and not the clock, say how long waits for locks last. A waiter calls `scheduler`
+    /// where it would sleep, with whether this is the first time in that wait. If that returns true it
+    /// looks at its lock again, and otherwise it times out. Only the first call has any effect.
+    pub fn schedule_waits(&self, scheduler: fn(bool) -> bool) {
+        self.engine().locks.scheduler.get_or_init(|| scheduler);
+    }
 }
 
 impl Settings {
@@ -67,8 +80,7 @@ impl Waiting<'_> {
     pub fn check(&self) -> Result<()> {
         self.settings.check_interrupt()?;
         if has_passed(self.timeout) {
-            let message = "canceling statement due to lock timeout";
-            return Err(Error::new(ErrorKind::LockTimeout, message));
+            return Err(lock_timeout());
         }
         Ok(())
     }

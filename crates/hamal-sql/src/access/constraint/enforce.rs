@@ -2,6 +2,7 @@
 
 use std::ops::Bound::Included;
 
+use hamal_storage::sabotage::{self, Sabotage};
 use hamal_storage::{Direction, IndexScan, Read, RowBatch, RowLock};
 use hashbrown::HashMap;
 
@@ -163,7 +164,9 @@ impl Enforcer {
         cx: &mut Context,
     ) -> Result<()> {
         let all: Vec<u32> = (0..keys.rows as u32).collect();
-        if !matches!(action, ReferentialAction::NoAction | ReferentialAction::Restrict) {
+        if !matches!(action, ReferentialAction::NoAction | ReferentialAction::Restrict)
+            && !sabotage::active(Sabotage::NoCascade)
+        {
             self.act((keys, &all), duty, action, cx)?;
         }
         let may_round = duty == Duty::FollowUpdate && self.reference.has_other_types();

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use hamal_storage::sabotage::{self, Sabotage};
 use hamal_storage::{IndexScan, Read, RowBatch, RowLock};
 
 use super::violation;
@@ -161,7 +162,9 @@ impl Reference {
     /// Whether some row of the parent has `key`. That stays true, or false, until the transaction ends.
     pub(super) fn has_parent(&mut self, key: &[u8], cx: &mut Context) -> Result<bool> {
         self.found.clear();
-        self.scan.open_unique(self.tree, key, Read::Latest(RowLock::Shared));
+        let is_locked = !sabotage::active(Sabotage::ParentNotLocked);
+        let read = if is_locked { Read::Latest(RowLock::Shared) } else { Read::Snapshot };
+        self.scan.open_unique(self.tree, key, read);
         Ok(self.scan.next(cx.store.txn, 1, &mut self.found)?)
     }
 

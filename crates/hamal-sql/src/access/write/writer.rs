@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use hamal_storage::sabotage::{self, Sabotage};
 use hamal_storage::{Isolation, RowId};
 
 use crate::access::constraint::{Duty, Reference, RowRules, owe, violation};
@@ -113,6 +114,9 @@ impl TableWriter {
         };
         for index in &mut self.indexes {
             index.affected = index.maker.reads().iter().any(is_set);
+            if sabotage::active(Sabotage::ExpressionIndexNotUpdated) {
+                index.affected &= index.maker.index().keys.iter().all(|key| key.column().is_some());
+            }
             if index.affected {
                 index.maker.compute(old, cx, &mut index.old)?;
                 index.maker.compute(new, cx, &mut index.new)?;
