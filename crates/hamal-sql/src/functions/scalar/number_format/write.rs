@@ -26,7 +26,10 @@ fn numeral(value: &Value) -> Result<String> {
         Some(exact) if !exact.is_finite() => {
             return Err(Error::unsupported(format_args!("a Roman numeral for {exact}")));
         }
-        Some(exact) => exact.round(0)?.to_f64(),
+        Some(exact) => match exact.to_i64().map(i32::try_from) {
+            Some(Ok(integer)) => integer.into(),
+            _ => return Err(SqlState::NUMERIC_VALUE_OUT_OF_RANGE.error("integer out of range")),
+        },
         None => value.as_f64().unwrap_or_default().round_ties_even(),
     };
     Ok(roman(rounded as i64).unwrap_or_else(|| "#".repeat(ROMAN_WIDTH)))
