@@ -124,6 +124,11 @@ impl Splitter {
         }
     }
 
+    /// Whether text has arrived beyond the line that is being read.
+    pub fn has_later_line(&self) -> bool {
+        self.input[self.position..].split_once('\n').is_some_and(|(_, later)| !later.is_empty())
+    }
+
     /// Takes text as it is, through the next line end if one has arrived.
     pub fn take_raw(&mut self) -> Option<&str> {
         let (start, rest) = (self.position, &self.input[self.position..self.limit]);

@@ -3,7 +3,8 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 
-use hamal::{CopyDirection, CopyIn};
+use hamal::remote::Lexer;
+use hamal::{CopyDirection, CopyIn, SqlState};
 
 use super::commands::expand_home;
 use super::{Failure, Result, Shell, words};
@@ -18,14 +19,17 @@ impl Shell<'_> {
         let statement = self.connection.prepare(sql);
         let direction = match &statement {
             Ok(statement) => statement.copy_direction(),
-            Err(_) => Clauses::find(sql).filter(Clauses::reads_stdin).map(|_| CopyDirection::In),
+            Err(_) => reads_stdin(sql).then_some(CopyDirection::In),
         };
         match direction {
             Some(CopyDirection::In) => {
                 let copy = statement.and_then(|statement| statement.copy_in());
                 let rows = match feed {
                     Some(feed) => load_block(copy, feed)?,
-                    None => load(copy?, io::stdin(), "standard input")?,
+                    None => copy
+                        .map_err(Failure::from)
+                        .and_then(|copy| load(copy, io::stdin(), "standard input"))
+                        .inspect_err(|_| self.stdin_holds_data = true)?,
                 };
                 self.print_status(&format!("COPY {rows}"))
             }
@@ -93,10 +97,27 @@ pub fn is_copy(sql: &str) -> bool {
     })
 }
 
+/// Whether a statement has failed because it lost its semicolon, and ran into a COPY that data follows.
+pub fn hides_copy(sql: &str, error: &hamal::Error) -> bool {
+    error.state() == SqlState::SYNTAX_ERROR && reads_stdin(sql)
+}
+
+/// Whether text that has been refused holds a `COPY ... FROM STDIN`.
+fn reads_stdin(sql: &str) -> bool {
+    let (mut depth, mut previous) = (0, "");
+    let mut lexemes = Lexer::new(sql).map(|lexeme| lexeme.text);
+    lexemes.any(|text| text.eq_ignore_ascii_case("copy"))
+        && lexemes.any(|text| {
+            depth += i32::from(text == "(") - i32::from(text == ")");
+            let follows_from = std::mem::replace(&mut previous, text).eq_ignore_ascii_case("from");
+            depth <= 0 && follows_from && text.eq_ignore_ascii_case("stdin")
+        })
+}
+
 /// Loads the block of data that comes next in `feed`. It is read to its end even if the COPY has
-/// failed, or it would be taken for statements.
-fn load_block(mut copy: hamal::Result<CopyIn>, feed: &mut dyn Feed) -> Result<u64> {
-    if copy.is_ok() || !feed.is_typed() {
+/// failed, or it would be taken for statements. Only nobody is asked to type it in vain.
+pub fn load_block(mut copy: hamal::Result<CopyIn>, feed: &mut dyn Feed) -> Result<u64> {
+    if copy.is_ok() || !feed.is_typed() || feed.splitter().has_later_line() {
         let take = |data: &str| {
             if let Ok(Err(error)) = copy.as_mut().map(|copy| copy.write(data.as_bytes())) {
                 copy = Err(error);
@@ -162,10 +183,6 @@ impl<'a> Clauses<'a> {
     /// The source or destination in lower case, unless it is quoted.
     fn keyword(&self) -> Option<String> {
         (self.written.trim_start() == self.target).then(|| self.target.to_lowercase())
-    }
-
-    fn reads_stdin(&self) -> bool {
-        self.direction == CopyDirection::In && self.keyword().is_some_and(|word| word == "stdin")
     }
 
     /// The statement for a `\copy`. Its parts keep their places, so an error's caret fits the command.

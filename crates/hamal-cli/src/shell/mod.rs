@@ -79,6 +79,8 @@ struct Shell<'a> {
     /// The key of `\restrict`, while that is in force.
     restriction: Option<String>,
     any_failed: bool,
+    /// A COPY from standard input has failed, so what is left there is its data.
+    stdin_holds_data: bool,
     /// Set by Ctrl-C.
     interrupted: Arc<AtomicBool>,
 }
@@ -132,6 +134,7 @@ impl<'a> Shell<'a> {
             files: Vec::new(),
             restriction: None,
             any_failed: false,
+            stdin_holds_data: false,
             interrupted: Arc::default(),
         }
     }
@@ -150,6 +153,11 @@ impl<'a> Shell<'a> {
         let name = if is_stdin { "<stdin>".into() } else { path.display().to_string() };
         if self.files.len() == MAX_INCLUDE_DEPTH {
             return Err(Failure::Command(format!("{name}: scripts include each other too deeply")));
+        }
+        if is_stdin && self.stdin_holds_data {
+            return Err(Failure::Command(format!(
+                "{name}: it holds the data of a COPY that failed"
+            )));
         }
         let source = if is_stdin { Box::new(io::stdin()) } else { self.open_input(path)? };
         let script = Script::new(source, self.encoding);
@@ -193,7 +201,12 @@ impl<'a> Shell<'a> {
         let start = Instant::now();
         let outcome = match item.kind {
             Kind::Sql if copy::is_copy(&item.text) => self.run_copy(&item.text, feed),
-            Kind::Sql => self.run_statement(&item.text),
+            Kind::Sql => match (self.run_statement(&item.text), feed) {
+                (Err(Failure::Sql(error)), Some(feed)) if copy::hides_copy(&item.text, &error) => {
+                    copy::load_block(Err(error), feed).map(drop)
+                }
+                (outcome, _) => outcome,
+            },
             Kind::Command if is_copy_command => self.run_copy_command(&item.text, feed),
             Kind::Command => self.run_command(&item.text),
         };

@@ -60,3 +60,48 @@ fn a_dump_is_one_snapshot() {
         assert!(matches!(counts[..], [a, b] if a == b), "{counts:?}");
     }
 }
+
+/// Names, comments, definitions and rows that would do harm if they were read as anything else.
+const AWKWARD: &str = include_str!("awkward.sql");
+
+#[test]
+fn awkward_text_is_restored_as_it_was_and_never_run() {
+    let directory = tempfile::tempdir().unwrap();
+    let [first, second] = ["first", "second"].map(|name| directory.path().join(name));
+    let [first, second] = [&first, &second].map(|path| path.to_str().unwrap());
+    output(&[first, "-q"], AWKWARD);
+    let dump = output(&["dump", first], "");
+    output(&[second, "-q"], &dump);
+    let restored = output(&["dump", second], "");
+    // An expression is dumped in brackets, which it then keeps, and its types are respelled.
+    let plain = |script: &str| script.replace(['(', ')'], "").to_lowercase();
+    assert_eq!(plain(&restored), plain(&dump));
+
+    // A second restore fails at its first statement, and so does every COPY if the script goes on.
+    let unguarded = dump.replacen("\\set ON_ERROR_STOP on\n", "", 1);
+    for (script, is_guarded) in [(&dump, true), (&unguarded, false)] {
+        let finished = finish(&mut hamal(&[second, "-q", "--keep-going"]), script);
+        assert_eq!(finished.stderr.matches("ERROR:").count() == 1, is_guarded, "{finished:?}");
+        assert_eq!(output(&["dump", second], ""), restored);
+    }
+}
+
+#[test]
+fn the_rows_of_a_copy_that_fails_are_never_run() {
+    const ROWS: &str = "x; SELECT 'ran';\n\\echo ran\n\\.\n";
+    let midway = format!("COPY t FROM stdin;\n{}", "1\nbad\n".repeat(20_000));
+    for copy in [
+        "COPY nosuch FROM stdin;\n",
+        "COPY nosuch /* it's from x */ FROM /**/ STDIN (FORMAT nonsense);\n",
+        "COPY \"from\nto\" (a) FROM-- where\nstdin;\n",
+        "SELECT 'no semicolon'\nCOPY t FROM stdin;\n",
+        "\\copy nosuch from stdin\n",
+        &midway,
+    ] {
+        let script = format!("CREATE TABLE t (n int);\n{copy}{ROWS}SELECT 'after';");
+        let finished = finish(&mut hamal(&["-qAt", "--keep-going"]), script);
+        assert_eq!((finished.status, &*finished.stdout), (Some(1), "after\n"), "{copy:.70}");
+    }
+    let mut command = hamal(&["-qAt", "--keep-going", "-c", "COPY nosuch FROM stdin", "-f", "-"]);
+    assert_eq!(finish(&mut command, ROWS).stdout, "");
+}

@@ -3,6 +3,9 @@
 //! It has pg_dump's order: what rows need, the rows, and then what is cheaper to build after them or
 //! would refuse them in the wrong order. It is one transaction, so that a script that was cut short
 //! restores nothing.
+//!
+//! psql reads the lines after a `COPY` as data only if the server has started that `COPY`. After an error
+//! it would take them for SQL and for its own commands, so the script tells it to stop at the first.
 
 mod sequence;
 mod table;
@@ -15,9 +18,10 @@ use crate::catalog::{DEFAULT_SCHEMA, Image, Object, is_temporary};
 use crate::error::Result;
 use crate::types::{quote_identifier, quote_literal};
 
-const OPENING: &str = "\
--- Hamal database dump
+/// How every script starts. It is the only part that is not SQL.
+pub(crate) const HEADING: &str = "-- Hamal database dump\n\n\\set ON_ERROR_STOP on\n";
 
+const OPENING: &str = "\
 SET client_encoding = 'UTF8';
 SET standard_conforming_strings = on;
 SET statement_timeout = 0;
@@ -37,7 +41,7 @@ pub enum Part {
 
 /// The script for everything in `image` that is not temporary.
 pub(crate) fn outline(image: &Image, environment: &Environment) -> Result<Vec<Part>> {
-    let mut script = Script(vec![Part::Sql(OPENING.into())]);
+    let mut script = Script(vec![Part::Sql(HEADING.into()), Part::Sql(OPENING.into())]);
     let tables = || image.tables().filter(|table| !is_temporary(&table.schema));
     let sequences = || image.sequences().filter(|sequence| !is_temporary(&sequence.schema));
 
