@@ -18,6 +18,8 @@ use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, Command, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::options::Intent;
+
 /// How a command ends: with its status, or with an error to print and status 1.
 type Outcome = Result<ExitCode, Box<dyn Error>>;
 
@@ -88,14 +90,22 @@ fn read_arguments() -> ArgMatches {
 
 fn run(matches: &ArgMatches) -> Outcome {
     let cli = Cli::from_arg_matches(matches)?;
-    let options = options::gather(matches)?;
+    let intent = match cli.tool {
+        None => Intent::Either,
+        Some(Tool::Dump(_) | Tool::Check(_) | Tool::Backup(_)) => Intent::Read,
+        Some(_) => Intent::Write,
+    };
+    let options = options::gather(matches, intent)?;
     match cli.tool {
+        None if cli.shell.read_only => shell::run(&cli.shell, matches, &options.read_only(true)),
         None => shell::run(&cli.shell, matches, &options),
         Some(Tool::Import(args)) => import::run(&args, &options),
         Some(Tool::Dump(args)) => tools::dump::run(&args, &options),
         Some(Tool::Serve(args)) => serve::run(&args, &options),
         Some(Tool::Slt(args)) => slt::run(&args, &options),
-        Some(Tool::Check(args)) => tools::check::run(&args, options),
+        Some(Tool::Check(args)) => {
+            tools::check::run(&args, options, options::gather(matches, Intent::Either)?)
+        }
         Some(Tool::Log(args)) => tools::log::run(&args, &options),
         Some(Tool::Backup(args)) => tools::backup::run(&args, options),
         Some(Tool::Restore(args)) => tools::restore::run(&args, options),

@@ -37,6 +37,8 @@ pub struct Server {
     address: SocketAddr,
     stop: Arc<Notify>,
     listener: Option<JoinHandle<()>>,
+    /// A forked child has neither the thread nor any business stopping it.
+    process: u32,
 }
 
 /// What the threads of a server have in common.
@@ -70,7 +72,7 @@ pub fn start(database: &Database, options: Options) -> Result<Server, Error> {
         }
     })?;
     let address = outcome.recv().map_err(io::Error::other)??;
-    Ok(Server { address, stop, listener: Some(listener) })
+    Ok(Server { address, stop, listener: Some(listener), process: std::process::id() })
 }
 
 impl Server {
@@ -84,7 +86,14 @@ impl Server {
         self.join();
     }
 
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+
     fn join(&mut self) {
+        if self.is_inherited() {
+            return std::mem::forget(self.listener.take());
+        }
         if self.listener.take().is_some_and(|listener| listener.join().is_err()) {
             tracing::error!("the server's listener panicked");
         }
@@ -93,7 +102,9 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.stop.notify_one();
+        if !self.is_inherited() {
+            self.stop.notify_one();
+        }
         self.join();
     }
 }
@@ -123,6 +134,7 @@ impl Shared {
                 }
                 io::Result::Ok(())
             })?;
+            tracing::info!("stopping: open transactions are rolled back");
             self.end_connections();
             Ok(())
         })

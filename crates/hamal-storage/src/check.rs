@@ -8,7 +8,8 @@ use crate::heap::tail::Link;
 use crate::page::cells::{self, Flags};
 use crate::page::directory::{self, Space};
 use crate::page::{Kind, Page, bitmap, node};
-use crate::{ErrorKind, Heap, HeapId, IndexId, PageId, Result, RowId, Settings};
+use crate::recovery::transaction_table::State;
+use crate::{ErrorKind, Heap, HeapId, IndexId, PageId, Result, RowId, Settings, TxnId};
 
 const MAX_PROBLEMS: usize = 1000;
 
@@ -31,7 +32,10 @@ impl Engine {
     pub fn check(&self, settings: &Settings) -> Result<CheckReport> {
         self.without_writers(settings, || {
             let (reached, report) = Default::default();
-            let mut checker = Checker { pool: &self.pool, settings, reached, report };
+            let is_loser = &|txn| {
+                self.options.is_read_only() && self.transactions.state(txn) == Some(State::Running)
+            };
+            let mut checker = Checker { pool: &self.pool, settings, is_loser, reached, report };
             let current = self.checkpointer.lock_within(settings)?;
             let from = current.master.checkpoint.oldest_needed;
             checker.note(self.log().verify_unless(from, || settings.check_interrupt()))?;
@@ -80,6 +84,7 @@ impl Engine {
 struct Checker<'a> {
     pool: &'a BufferPool,
     settings: &'a Settings,
+    is_loser: &'a dyn Fn(TxnId) -> bool,
     /// By page id.
     reached: Vec<bool>,
     report: CheckReport,
@@ -163,11 +168,15 @@ impl<'a> Checker<'a> {
         let (mut promised, mut held) =
             (Vec::<(Link, PageId)>::new(), BTreeMap::<RowId, usize>::new());
         let problems = self.report.problems.len();
+        // A loser that has not been undone may have been cut off between two parts of a row.
+        let mut has_loser = false;
+        let is_loser = self.is_loser;
         self.heap_pages(root, |checker, page, space| {
             for (slot, cell) in
                 (0..page.count() as u16).filter_map(|slot| Some((slot, cells::get(page, slot)?)))
             {
                 let flags = cell.version.flags;
+                has_loser |= is_loser(cell.version.txn);
                 if space == Space::EMPTY || space == Space::OVERFLOW && !flags.any(Flags::FRAGMENT)
                 {
                     checker.complain(
@@ -187,7 +196,7 @@ impl<'a> Checker<'a> {
                 }
             }
         })?;
-        if self.report.problems.len() == problems {
+        if self.report.problems.len() == problems && !has_loser {
             for (link, from) in promised {
                 if held.remove(&link.fragment) != Some(link.len) {
                     self.complain(from, "the rest of a large row in it is missing");

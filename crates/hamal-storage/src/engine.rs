@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Instant, SystemTime};
 
-use hamal_vfs::{Lock, Open};
+use hamal_vfs::{Lock, Open, Sharing};
 use hamal_wal::sync::{Mutex, RwLock};
 use hamal_wal::{Identity, IoContext, Log};
 
@@ -28,7 +28,8 @@ use crate::recovery::restart::Restart;
 use crate::recovery::transaction_table::State;
 use crate::transaction::Prepared;
 use crate::{
-    Error, ErrorKind, Heap, Options, PageId, Recovery, RecoveryReport, Result, Settings, TxnId,
+    Error, ErrorKind, Heap, Options, PageId, ReadOnly, Recovery, RecoveryReport, Result, Settings,
+    TxnId,
 };
 
 pub struct Engine {
@@ -56,15 +57,22 @@ pub struct Engine {
 
 impl Engine {
     pub fn open(dir: &Path, options: Options) -> Result<Arc<Engine>> {
-        let options = options.clamped();
-        if layout::survey(&*options.vfs(), dir)? == Contents::Nothing
+        let mut options = options.clamped();
+        let vfs = options.vfs();
+        let dir = &vfs.resolve(dir);
+        let contents = layout::survey(&*vfs, dir)?;
+        if options.read_only == ReadOnly::Auto {
+            let must = contents == Contents::Database && !layout::is_writable(&*vfs, dir);
+            options.read_only = if must { ReadOnly::On } else { ReadOnly::Off };
+        }
+        if contents == Contents::Nothing
             && let Some(created) = Engine::create(dir, &options)?
         {
             return Ok(created);
         }
         let began = Instant::now();
-        let files = if options.inspect_only {
-            Files::inspect(dir, &options)
+        let files = if options.is_read_only() {
+            Files::open_read_only(dir, &options)
         } else {
             Files::open(dir, &options)
         }?;
@@ -78,7 +86,7 @@ impl Engine {
     /// last, so a crash leaves either a whole database or something that is made anew.
     fn create(dir: &Path, options: &Options) -> Result<Option<Arc<Engine>>> {
         let vfs = &*options.vfs();
-        if !options.create || options.inspect_only {
+        if !options.create || options.is_read_only() {
             return Err(Error::new(
                 ErrorKind::NotADatabase,
                 format!("there is no Hamal database in \"{}\"", dir.display()),
@@ -86,7 +94,8 @@ impl Engine {
         }
         let layout = Layout::default().amended(dir, options)?;
         vfs.ensure_dir(dir).during("create", dir)?;
-        let mut locks = vec![layout::lock(vfs, dir)?];
+        vfs.create_for_owner_of(dir).during("open", dir)?;
+        let mut locks = vec![layout::lock(vfs, dir, Sharing::Exclusive)?];
         if layout::survey(vfs, dir)? == Contents::Database {
             return Ok(None);
         }
@@ -160,7 +169,9 @@ impl Engine {
             ..RecoveryReport::default()
         };
         if report.was_needed() {
-            tracing::info!(records = report.analysed_records, report.dirty_pages, report.losers, time = ?report.analysis_time, "analysis has ended");
+            let RecoveryReport { analysed_records: records, dirty_pages, losers, prepared, .. } =
+                report;
+            tracing::info!(records, dirty_pages, losers, prepared, time = ?report.analysis_time, "recovering from a crash; analysis has ended");
         }
         let Layout { log_dir, log_mirror_dir, archive_dir, .. } = master.layout.clone();
         (options.log_dir, options.log_mirror_dir, options.archive_dir) =
@@ -203,7 +214,7 @@ impl Engine {
         if self.options.recovery == Recovery::Full {
             self.finish_recovery()?;
         }
-        if self.has_pending_work() || self.options.preload {
+        if self.has_pending_work() && !self.options.is_read_only() || self.options.preload {
             self.start_threads();
         }
         Ok(())

@@ -26,10 +26,12 @@ pub enum ErrorKind {
     StatementTimeout,
     /// The log that a snapshot needs has been given up.
     SnapshotTooOld,
-    /// A write in a read-only transaction.
+    /// A write in a read-only transaction or database.
     ReadOnly,
     /// There is no room on the disk.
     DiskFull,
+    /// The process or the system is out of file descriptors or memory.
+    Shortage,
     /// The cache cannot hold what must stay in it.
     CacheFull,
     /// The operating system reported a fault, now or earlier.
@@ -72,6 +74,7 @@ impl Error {
             ErrorKind::SnapshotTooOld => "72000",
             ErrorKind::ReadOnly => "25006",
             ErrorKind::DiskFull => "53100",
+            ErrorKind::Shortage => "53000",
             ErrorKind::CacheFull => "53200",
             ErrorKind::Io => "58030",
             ErrorKind::Corrupt => "XX001",
@@ -88,9 +91,11 @@ impl Error {
 
 impl From<hamal_wal::Error> for Error {
     fn from(error: hamal_wal::Error) -> Error {
-        use hamal_wal::Error::{Damaged, Foreign, Gap, Io, Stopped};
+        use hamal_wal::Error::{Damaged, Foreign, Gap, Io, ReadOnly, Stopped};
         let kind = match &error {
             _ if error.is_disk_full() => ErrorKind::DiskFull,
+            _ if error.is_shortage() => ErrorKind::Shortage,
+            ReadOnly => ErrorKind::ReadOnly,
             Io { .. } | Stopped { .. } => ErrorKind::Io,
             Damaged { .. } | Gap { .. } | Foreign { .. } => ErrorKind::Corrupt,
         };

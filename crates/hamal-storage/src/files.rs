@@ -1,12 +1,13 @@
 //! Opening and locking a database's files, and moving its log if the options say so.
 
+use std::io::ErrorKind::NotFound;
 use std::path::{Path, PathBuf};
 
-use hamal_vfs::{Lock, Open};
+use hamal_vfs::{Lock, Open, Sharing};
 use hamal_wal::{IoContext, Log};
 
 use crate::buffer::DataFile;
-use crate::layout::{self, Layout};
+use crate::layout::{self, LOG_DIR, Layout};
 use crate::recovery::master::{MASTER_FILE, Master, MasterFile};
 use crate::{Options, Result};
 
@@ -29,7 +30,7 @@ pub fn log_config(dir: &Path, options: &Options, master: &Master) -> hamal_wal::
         sync_first: Some(dir.into()),
         identity: master.identity,
         segment_size: options.segment_size,
-        read_only: options.inspect_only,
+        read_only: options.is_read_only(),
     }
 }
 
@@ -40,31 +41,58 @@ pub fn claim_log_dirs(options: &Options, master: &Master) -> Result<Vec<Lock>> {
     for dir in log_dir.iter().chain(log_mirror_dir).chain(archive_dir) {
         hamal_wal::ensure_not_foreign(vfs, dir, master.identity)?;
     }
+    // Whoever gave these has chosen them, and not the owner of the database.
+    for (given, dir) in [
+        (&options.log_dir, log_dir),
+        (&options.log_mirror_dir, log_mirror_dir),
+        (&options.archive_dir, archive_dir),
+    ] {
+        given.iter().zip(dir).for_each(|(_, dir)| vfs.entrust(dir));
+    }
     let claim = |dir: &PathBuf| {
         vfs.ensure_dir(dir).during("create", dir)?;
-        layout::lock(vfs, dir)
+        layout::lock(vfs, dir, Sharing::Exclusive)
     };
     log_dir.iter().chain(log_mirror_dir).map(claim).collect()
 }
 
 impl Files {
-    /// Opens the files to look at, whoever else has them open. Redo then happens in memory alone.
-    pub fn inspect(dir: &Path, options: &Options) -> Result<Files> {
+    /// Opens the files only to read them. Redo then happens in memory alone.
+    pub fn open_read_only(dir: &Path, options: &Options) -> Result<Files> {
         let vfs = &*options.vfs();
+        let share = |dir: &Path| {
+            (!options.inspect_only).then(|| layout::lock(vfs, dir, Sharing::Shared)).transpose()
+        };
+        let mut locks = Vec::from_iter(share(dir)?);
+        // For the sake of a backup.
+        vfs.create_for_owner_of(&dir.join(MASTER_FILE)).during("open", dir)?;
         let master_file = MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Read)?;
         let mut master = master_file.read()?;
-        master.layout = master.layout.amended(dir, options)?;
-        let log = Log::open(log_config(dir, options, &master), master.checkpoint.end)?;
-        log.stop(&"it was opened only to be inspected");
+        master.layout = master.layout.for_reading(dir, options)?;
+        let mut config = log_config(dir, options, &master);
+        // A copy of the log that has been lost is made again by the next writer.
+        let is_lost = |dir: &PathBuf| vfs.list(dir).is_err_and(|error| error.kind() == NotFound);
+        if !config.dirs.iter().all(is_lost) {
+            config.dirs.retain(|dir| !is_lost(dir));
+        }
+        for outside in config.dirs.iter().filter(|&log_dir| *log_dir != dir.join(LOG_DIR)) {
+            hamal_wal::ensure_not_foreign(vfs, outside, master.identity)?;
+            locks.extend(share(outside)?);
+        }
+        let log = Log::open(config, master.checkpoint.end)?;
+        if !options.inspect_only && log.end() > master.checkpoint.end {
+            log.sync_found()?;
+        }
         let data = DataFile::open(vfs, dir, Open::Read)?;
-        Ok(Files { dir: dir.into(), master, master_file, data, log, locks: Vec::new() })
+        Ok(Files { dir: dir.into(), master, master_file, data, log, locks })
     }
 
     pub fn open(dir: &Path, options: &Options) -> Result<Files> {
         let vfs = &*options.vfs();
         // Read before locking too, so that what is not ours is refused untouched.
         MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Read)?.read()?;
-        let mut locks = vec![layout::lock(vfs, dir)?];
+        vfs.create_for_owner_of(&dir.join(MASTER_FILE)).during("open", dir)?;
+        let mut locks = vec![layout::lock(vfs, dir, Sharing::Exclusive)?];
         let master_file = MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Write)?;
         let stored = master_file.read()?;
         let mut master = Master { layout: stored.layout.amended(dir, options)?, ..stored.clone() };

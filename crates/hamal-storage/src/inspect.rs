@@ -73,11 +73,13 @@ pub fn read_log(
 
 fn open(dir: &Path, options: &Options) -> Result<Log> {
     let vfs = options.vfs();
+    let dir = &vfs.resolve(dir);
     let mut dirs = match MasterFile::open(&*vfs, &dir.join(MASTER_FILE), Open::Read) {
         Ok(file) => {
-            let layout = file.read()?.layout.amended(dir, options)?;
+            let layout = file.read()?.layout.for_reading(dir, options)?;
             layout.log_dirs(dir).into_iter().chain(layout.archive_dir).collect()
         }
+        Err(error) if error.kind() == ErrorKind::Shortage => return Err(error),
         Err(_) => vec![dir.join(LOG_DIR), dir.into()],
     };
     dirs.retain(|dir| hamal_wal::identify(&*vfs, dir).is_some());

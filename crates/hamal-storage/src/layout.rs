@@ -5,15 +5,16 @@
 //! DIR/data          the pages
 //! DIR/doublewrite   copies of the pages being written
 //! DIR/log/          the log's segments, unless `log_dir` says otherwise
-//! DIR/lock          locked by the process that has the database open
+//! DIR/lock          locked, as DIR itself is, by the process that has the database open
 //! ```
 
 use std::io::ErrorKind::{NotADirectory, NotFound, WouldBlock};
 use std::path::{Path, PathBuf};
 
-use hamal_vfs::{Lock, Vfs};
+use hamal_vfs::{Lock, Sharing, Vfs};
 use hamal_wal::IoContext;
 
+use crate::buffer::DATA_FILE;
 use crate::encoding::{Decoded, Field, put, take};
 use crate::recovery::master::MASTER_FILE;
 use crate::{Error, ErrorKind, Options, Result};
@@ -71,9 +72,14 @@ pub fn survey(vfs: &dyn Vfs, dir: &Path) -> Result<Contents> {
     }
 }
 
-pub fn lock(vfs: &dyn Vfs, dir: &Path) -> Result<Lock> {
+/// Whether this process may write all that opening the database in `dir` for writing takes.
+pub fn is_writable(vfs: &dyn Vfs, dir: &Path) -> bool {
+    [MASTER_FILE, DATA_FILE, LOG_DIR, LOCK_FILE].iter().all(|name| vfs.is_writable(&dir.join(name)))
+}
+
+pub fn lock(vfs: &dyn Vfs, dir: &Path, sharing: Sharing) -> Result<Lock> {
     let path = dir.join(LOCK_FILE);
-    match vfs.lock(&path) {
+    match if sharing == Sharing::Shared { vfs.lock_shared(&path) } else { vfs.lock(&path) } {
         Err(error) if error.kind() == WouldBlock => {
             let message = format!(
                 "\"{}\" is in use by another process, or already open in this one",
@@ -133,6 +139,15 @@ impl Layout {
             layout.home = Some(if has_moved { home } else { self.home.clone().unwrap_or(home) });
         }
         Ok(layout)
+    }
+
+    /// Where a reader finds the log. A copy needs neither its original's mirror nor its archive.
+    pub fn for_reading(&self, dir: &Path, options: &Options) -> Result<Layout> {
+        match self.is_at_home(dir) {
+            true => self.amended(dir, options),
+            false => Layout { log_mirror_dir: None, archive_dir: None, ..self.clone() }
+                .amended(dir, options),
+        }
     }
 
     /// Whether the remembered directories are this database's own, rather than its original's.

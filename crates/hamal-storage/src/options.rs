@@ -23,6 +23,18 @@ pub enum Recovery {
     Full,
 }
 
+/// Whether a database is opened only to be read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ReadOnly {
+    /// It is not.
+    #[default]
+    Off,
+    /// No file is changed. Other readers may have it open, but no writer.
+    On,
+    /// It is if its files cannot be written. Opening turns this into one of the others.
+    Auto,
+}
+
 /// The settings of an open database. Sizes are in bytes; one below its minimum counts as that.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -56,7 +68,9 @@ pub struct Options {
     pub archive_dir: Option<PathBuf>,
     /// Whether a missing or empty directory becomes a new database.
     pub create: bool,
-    /// Change and lock nothing, and refuse writes. If another process is writing, reads may fail.
+    /// Whether writes are refused, and recovery happens in memory alone.
+    pub read_only: ReadOnly,
+    /// Read-only, and lock nothing. If another process is writing, reads may fail.
     pub inspect_only: bool,
     /// The file system, if not the real one.
     pub vfs: Option<Arc<dyn Vfs>>,
@@ -81,6 +95,7 @@ impl Default for Options {
             log_mirror_dir: None,
             archive_dir: None,
             create: true,
+            read_only: ReadOnly::Off,
             inspect_only: false,
             vfs: None,
             background: true,
@@ -104,6 +119,7 @@ impl Options {
         "log_dir",
         "log_mirror_dir",
         "archive_dir",
+        "read_only",
     ];
 
     /// Sets an option from text, such as `cache_size` to `2GB`.
@@ -138,6 +154,11 @@ impl Options {
             "log_dir" => self.log_dir = Some(value.into()),
             "log_mirror_dir" => self.log_mirror_dir = Some(value.into()),
             "archive_dir" => self.archive_dir = Some(value.into()),
+            "read_only" if word == "auto" => self.read_only = ReadOnly::Auto,
+            "read_only" => {
+                let is_on = switch().map_err(|_| invalid("on, off or auto"))?;
+                self.read_only = if is_on { ReadOnly::On } else { ReadOnly::Off }
+            }
             _ => {
                 return Err(Error::new(
                     ErrorKind::InvalidOption,
@@ -168,12 +189,21 @@ impl Options {
             "log_dir" => path(&self.log_dir),
             "log_mirror_dir" => path(&self.log_mirror_dir),
             "archive_dir" => path(&self.archive_dir),
+            "read_only" if self.read_only == ReadOnly::Auto => "auto".to_owned(),
+            "read_only" => switch(self.is_read_only()),
             _ => return None,
         })
     }
 
-    /// With every size brought within its limits.
+    /// Whether the database takes no writes.
+    #[inline]
+    pub fn is_read_only(&self) -> bool {
+        self.read_only == ReadOnly::On || self.inspect_only
+    }
+
+    /// With every size brought within its limits, and one file system for all that follows.
     pub(crate) fn clamped(mut self) -> Options {
+        self.vfs = Some(self.vfs());
         self.background &= !self.inspect_only;
         self.cache_size = self.cache_size.clamp(32 * PAGE_SIZE as u64, 1 << 40);
         self.max_log_size = self.max_log_size.clamp(MIB, MAX_LOG_SIZE);
@@ -185,7 +215,7 @@ impl Options {
     }
 
     pub(crate) fn vfs(&self) -> Arc<dyn Vfs> {
-        self.vfs.clone().unwrap_or_else(|| Arc::new(hamal_vfs::DiskVfs))
+        self.vfs.clone().unwrap_or_else(|| Arc::new(hamal_vfs::DiskVfs::default()))
     }
 }
 

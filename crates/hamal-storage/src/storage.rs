@@ -6,8 +6,8 @@ use std::sync::{Arc, Weak};
 
 use crate::engine::Engine;
 use crate::{
-    CheckReport, DirtyPageInfo, LockInfo, MemoryVfs, Options, PreparedInfo, RecoveryReport, Result,
-    Settings, Stats, Task, Transaction, TransactionInfo,
+    CheckReport, DirtyPageInfo, Error, ErrorKind, LockInfo, MemoryVfs, Options, PreparedInfo,
+    RecoveryReport, Result, Settings, Stats, Task, Transaction, TransactionInfo,
 };
 
 /// An open database. It closes cleanly when the last clone and the last [`Transaction`] are dropped.
@@ -19,7 +19,7 @@ struct Owner(Arc<Engine>);
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        if self.0.log().config().vfs.is_volatile() || self.0.options.inspect_only {
+        if self.0.log().config().vfs.is_volatile() || self.0.options.is_read_only() {
             self.0.stop_threads();
         } else if let Err(error) = self.0.close() {
             tracing::warn!(%error, "could not close cleanly; the next open will recover");
@@ -35,6 +35,10 @@ impl Storage {
 
     /// Creates a database that lives only as long as this handle.
     pub fn open_in_memory(mut options: Options) -> Result<Storage> {
+        if options.is_read_only() {
+            let message = "a database in memory starts empty, and cannot be read-only";
+            return Err(Error::new(ErrorKind::InvalidOption, message));
+        }
         options.vfs = Some(Arc::new(MemoryVfs::default()));
         // The log is memory too, and there is no disk to spare by keeping it.
         options.segment_size = options.segment_size.min(1 << 20);
@@ -48,6 +52,7 @@ impl Storage {
     }
 
     /// The options in force.
+    #[inline]
     pub fn options(&self) -> &Options {
         &self.engine().options
     }

@@ -14,11 +14,12 @@ mod disk;
 mod huge_pages;
 mod memory;
 mod prefetch;
+mod process;
 
 use std::any::Any;
 use std::fmt::Debug;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -26,6 +27,7 @@ pub use disk::DiskVfs;
 pub use huge_pages::collect_in_huge_pages;
 pub use memory::MemoryVfs;
 pub use prefetch::prefetch;
+pub use process::ProcessBound;
 
 /// How to open a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,8 +40,17 @@ pub enum Open {
     Create,
 }
 
-/// An exclusive lock, held until it is dropped or the process ends.
+/// A lock or a hold on a directory, which lasts until it is dropped or the process ends.
 pub type Lock = Box<dyn Any + Send + Sync>;
+
+/// Whether others may have a lock too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sharing {
+    /// Nobody else may.
+    Exclusive,
+    /// Those may who share it too.
+    Shared,
+}
 
 /// A file system, with the clock and the randomness that end up in its files.
 pub trait Vfs: Debug + Send + Sync {
@@ -64,9 +75,40 @@ pub trait Vfs: Debug + Send + Sync {
     /// The names in a directory, sorted.
     fn list(&self, path: &Path) -> io::Result<Vec<String>>;
 
-    /// Locks a file, creating it if need be. Fails with [`io::ErrorKind::WouldBlock`] while anyone
-    /// else, in this process or another, holds it.
+    /// Locks a file, creating it if need be, and [holds](Vfs::hold_dir) its directory. Fails with
+    /// [`io::ErrorKind::WouldBlock`] while anyone else, in this process or another, has the lock, even
+    /// if the file has been removed since.
     fn lock(&self, path: &Path) -> io::Result<Lock>;
+
+    /// As [`Vfs::lock`], but creates nothing, and keeps out only exclusive lockers if it can tell them apart.
+    fn lock_shared(&self, path: &Path) -> io::Result<Lock> {
+        self.lock(path)
+    }
+
+    /// A name for `path` that does not depend on the working directory.
+    fn resolve(&self, path: &Path) -> PathBuf {
+        path.into()
+    }
+
+    /// Makes paths under `path` lead into the directory that is there now, even if that is renamed. Syncing
+    /// it cannot then fail for want of a descriptor.
+    fn hold_dir(&self, _path: &Path) -> io::Result<Lock> {
+        Ok(Box::new(()))
+    }
+
+    /// Whether permissions and the file system allow `path` to be written, or to be created if it is missing.
+    fn is_writable(&self, _path: &Path) -> bool {
+        true
+    }
+
+    /// Gives what is created from now on to the user who owns `model`, in directories where that user
+    /// could have created it.
+    fn create_for_owner_of(&self, _model: &Path) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Gives that user `dir` too, and its parents, wherever they have to be created.
+    fn entrust(&self, _dir: &Path) {}
 
     /// A number that no other call is likely to return.
     fn random(&self) -> u64 {
@@ -86,8 +128,7 @@ pub trait Vfs: Debug + Send + Sync {
 
     /// Durably creates a directory and any missing parents. It may exist already.
     fn ensure_dir(&self, path: &Path) -> io::Result<()> {
-        let Some(parent) = path.parent() else { return Ok(()) };
-        let parent = if parent.as_os_str().is_empty() { Path::new(".") } else { parent };
+        let Some(parent) = parent_of(path) else { return Ok(()) };
         match self.create_dir(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 self.ensure_dir(parent)?;
@@ -104,6 +145,11 @@ pub trait Vfs: Debug + Send + Sync {
     }
 }
 
+/// The directory that a path is in, which for a bare name is the working directory.
+fn parent_of(path: &Path) -> Option<&Path> {
+    path.parent().map(|parent| if parent.as_os_str().is_empty() { Path::new(".") } else { parent })
+}
+
 /// An open file. All access is positional, so threads share it freely.
 pub trait File: Send + Sync {
     /// Reads some bytes; none only at the end of the file.
@@ -114,6 +160,14 @@ pub trait File: Send + Sync {
 
     /// Makes the contents and the size durable. The file must be open for writing.
     fn sync(&self) -> io::Result<()>;
+
+    /// Makes durable what another process wrote, if the system lets a reader do that.
+    fn sync_if_allowed(&self) {}
+
+    /// Whether a file that is open for writing has lost its name, so that no restart will find it.
+    fn is_removed(&self) -> bool {
+        false
+    }
 
     /// The size in bytes.
     fn size(&self) -> io::Result<u64>;
@@ -156,6 +210,17 @@ pub fn is_disk_full(error: &io::Error) -> bool {
     matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge)
 }
 
+/// Whether an error means that the process or the system is out of descriptors or memory for now.
+pub fn is_shortage(error: &io::Error) -> bool {
+    #[cfg(unix)]
+    let codes = [libc::EMFILE, libc::ENFILE];
+    // ERROR_TOO_MANY_OPEN_FILES.
+    #[cfg(windows)]
+    let codes = [4];
+    error.kind() == io::ErrorKind::OutOfMemory
+        || error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -189,7 +254,7 @@ mod tests {
 
     #[test]
     fn disk_and_memory_agree() {
-        behaves_as_a_file_system(&DiskVfs, tempfile::tempdir().unwrap().path());
+        behaves_as_a_file_system(&DiskVfs::default(), tempfile::tempdir().unwrap().path());
         behaves_as_a_file_system(&MemoryVfs::default(), Path::new("/"));
     }
 }

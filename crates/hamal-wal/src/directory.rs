@@ -1,10 +1,11 @@
 //! The set of segment files: finding, creating and recycling them, in every copy of the log.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use hamal_vfs::{Open, Vfs};
+use hamal_vfs::{Lock, Open, Vfs};
 
 use crate::frame::MARK_LEN;
 use crate::sabotage::{self, Sabotage};
@@ -14,7 +15,7 @@ use crate::{Config, Error, IoContext, Lsn, Result};
 
 const SPARE_PREFIX: &str = "spare-";
 /// A bound on descriptors. Past it, files are opened anew.
-const MAX_OPEN: usize = 128;
+const MAX_OPEN: usize = 32;
 
 pub(crate) struct Directory {
     pub config: Config,
@@ -24,15 +25,20 @@ pub(crate) struct Directory {
     spares: Mutex<Vec<String>>,
     /// Held while one copy is mended from another.
     pub mending: Mutex<()>,
+    /// A segment that has its name must have its directory synced, so that must need no new descriptor.
+    _held: Vec<Lock>,
 }
 
 impl Directory {
     pub fn scan(config: Config) -> Result<Directory> {
         let mut segments = BTreeMap::new();
-        let mut spares = Vec::new();
+        let (mut spares, mut held) = (Vec::new(), Vec::new());
         for dir in &config.dirs {
             if config.dirs.len() > 1 && !config.read_only {
                 config.vfs.ensure_dir(dir).during("create", dir)?;
+            }
+            if !config.read_only {
+                held.push(config.vfs.hold_dir(dir).during("open", dir)?);
             }
             segments
                 .extend(segment::list(&*config.vfs, dir)?.into_iter().map(|start| (start, None)));
@@ -46,6 +52,7 @@ impl Directory {
             segments: RwLock::new(segments),
             spares: Mutex::new(spares),
             mending: Mutex::new(()),
+            _held: held,
         })
     }
 
@@ -68,20 +75,54 @@ impl Directory {
         Ok((start, segments.range(start + 1..).next().map(|(&next, _)| next)))
     }
 
-    /// The first copy of the segment that begins at `start`.
+    /// The copy to read of the segment that begins at `start`.
     pub fn segment(&self, start: Lsn) -> Result<Arc<Segment>> {
         if let Some(Some(segment)) = self.segments.read().get(&start) {
             return Ok(segment.clone());
         }
-        let others = self.config.dirs[1..].iter().filter(|_| self.config.read_only);
-        let elsewhere =
-            |error| others.clone().find_map(|dir| self.open_copy(dir, start).ok()).ok_or(error);
-        let segment = Arc::new(self.open_copy(&self.config.dirs[0], start).or_else(elsewhere)?);
+        let segment = Arc::new(match self.config.read_only {
+            true => self.best_copy(start)?,
+            false => self.open_copy(&self.config.dirs[0], start)?,
+        });
+        self.keep_at_most(MAX_OPEN);
         let mut segments = self.segments.write();
-        if segments.values().flatten().count() >= MAX_OPEN {
+        Ok(segments.get_mut(&start).ok_or_else(|| self.gap(start))?.get_or_insert(segment).clone())
+    }
+
+    /// One who only looks cannot mend a copy from another, and so reads the one that goes furthest.
+    fn best_copy(&self, start: Lsn) -> Result<Segment> {
+        let (mut copies, mut failure) = (Vec::new(), None);
+        for dir in &self.config.dirs {
+            match self.open_copy(dir, start) {
+                Ok(copy) => copies.push(copy),
+                Err(error) if error.is_shortage() => return Err(error),
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        if copies.len() > 1 {
+            let reach = |copy: &Segment| copy.walk(start, Lsn::MAX, |_, _| Ok(())).ok();
+            copies.sort_by_cached_key(|copy| Reverse(reach(copy).map(|run| run.end)));
+        }
+        copies.into_iter().next().ok_or_else(|| failure.unwrap_or_else(|| self.gap(start)))
+    }
+
+    /// Closes the files that were kept open for reading, if there are more than `count`.
+    fn keep_at_most(&self, count: usize) {
+        let mut segments = self.segments.write();
+        if segments.values().flatten().count() > count {
             segments.values_mut().for_each(|open| *open = None);
         }
-        Ok(segments.get_mut(&start).ok_or_else(|| self.gap(start))?.get_or_insert(segment).clone())
+    }
+
+    /// The log's own open files may be why descriptors are short, and then that would never pass.
+    fn despite_shortage<T>(&self, open: impl Fn() -> Result<T>) -> Result<T> {
+        match open() {
+            Err(error) if error.is_shortage() => {
+                self.keep_at_most(0);
+                open()
+            }
+            opened => opened,
+        }
     }
 
     /// Forgets an open file that has been replaced.
@@ -91,7 +132,8 @@ impl Directory {
 
     pub fn open_copy(&self, dir: &Path, start: Lsn) -> Result<Segment> {
         let mode = if self.config.read_only { Open::Read } else { Open::Write };
-        Segment::open(&*self.config.vfs, dir, start, mode)?.of_database(self.config.identity)
+        self.despite_shortage(|| Segment::open(&*self.config.vfs, dir, start, mode))?
+            .of_database(self.config.identity)
     }
 
     /// Readies a nameless file in each copy, with the header and at least `room` bytes after it.
@@ -100,8 +142,9 @@ impl Directory {
         let name = self.spares.lock().pop().unwrap_or_else(|| format!("{SPARE_PREFIX}new"));
         let prepare_in = |dir: &Path| {
             let (vfs, path) = (&self.config.vfs, dir.join(&name));
-            let file = vfs.open(&path, Open::Write).or_else(|_| vfs.open(&path, Open::Create));
-            let segment = Segment { header, file: file.during("create", &path)?, path };
+            let open = || vfs.open(&path, Open::Write).or_else(|_| vfs.open(&path, Open::Create));
+            let file = self.despite_shortage(|| open().during("create", &path))?;
+            let segment = Segment { header, file, path };
             let written = segment.file_end()?;
             segment.write_zeros(written, header.start + room)?;
             segment.file.write_fully(&header.encode(), 0).during("write", &segment.path)?;
@@ -125,6 +168,7 @@ impl Directory {
             segment.path = path;
             copies.push(Arc::new(segment));
         }
+        self.keep_at_most(MAX_OPEN);
         self.segments.write().insert(copies[0].header.start, Some(copies[0].clone()));
         Ok(copies)
     }

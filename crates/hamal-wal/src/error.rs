@@ -28,12 +28,36 @@ pub enum Error {
         "no write is accepted until the database is reopened, because of an earlier failure: {cause}"
     )]
     Stopped { cause: String },
+
+    #[error("the database is open read-only")]
+    ReadOnly,
 }
 
 impl Error {
     /// Whether the operation may succeed once the disk has room.
     pub fn is_disk_full(&self) -> bool {
         matches!(self, Error::Io { source, .. } if hamal_vfs::is_disk_full(source))
+    }
+
+    /// Whether the operation may succeed once there are descriptors or memory to spare.
+    pub fn is_shortage(&self) -> bool {
+        // A write or a sync that runs out of memory has failed like any other.
+        matches!(self, Error::Io { action, source, .. } if hamal_vfs::is_shortage(source)
+            && (source.kind() != io::ErrorKind::OutOfMemory
+                || matches!(*action, "open" | "create" | "list")))
+    }
+
+    /// Whether the files are known to be as they should, so that writing can go on once the cause has
+    /// passed: the disk was full, or a file could not even be opened.
+    pub fn is_harmless(&self) -> bool {
+        matches!(self, Error::Io { action: "open" | "create", .. })
+            || self.is_disk_full() && !self.leaves_doubt()
+    }
+
+    /// The error for a file that was removed while it was being written.
+    pub fn removed(path: &Path) -> Error {
+        let source = io::Error::new(io::ErrorKind::NotFound, "it has been removed");
+        Error::Io { action: "sync", path: path.into(), source }
     }
 
     /// Whether what is durable is now unknown, so that trying again could do harm.

@@ -60,10 +60,28 @@ pub fn gather(
         match next {
             Some(next) if end == next => (start, previous) = (next, Some(best.header)),
             Some(_) if stops_short => return Err(best.damaged(end, "a record fails its checksum")),
-            None if !run.has_successor => return ensure_torn(&best, end).map(|()| end),
+            None if !run.has_successor => {
+                ensure_none_longer(vfs, &holders[&start], &best)?;
+                return ensure_torn(&best, end).map(|()| end);
+            }
             _ => return Err(gap(end)),
         }
     }
+}
+
+/// Fails if a copy of the last segment that cannot be read may hold more than the `best` that can. A
+/// backup has only the beginning of its last segment, which must not pass for the end of the log.
+fn ensure_none_longer(vfs: &dyn Vfs, dirs: &[&Path], best: &Segment) -> Result<()> {
+    let (start, known) = (best.header.start, best.file.size().during("measure", &best.path)?);
+    for dir in dirs {
+        if let Err(error) = Segment::open(vfs, dir, start, Open::Read) {
+            let file = vfs.open(&dir.join(segment::file_name(start)), Open::Read);
+            if !file.and_then(|file| file.size()).is_ok_and(|size| size <= known) {
+                return Err(error);
+            }
+        }
+    }
+    Ok(())
 }
 
 /// The copy of a segment whose valid frames reach furthest.

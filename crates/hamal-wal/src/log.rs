@@ -80,7 +80,8 @@ pub struct Log {
     end: AtomicLsn,
     durable: AtomicLsn,
     syncs: AtomicU64,
-    stopped: OnceLock<String>,
+    /// Why no write is accepted: a failure, or none if the log is read-only.
+    stopped: OnceLock<Option<String>>,
 }
 
 struct Leader {
@@ -102,6 +103,7 @@ impl Log {
         let salt = directory.config.vfs.random();
         let chunk_limit = (directory.config.segment_size / 8).min(256 * 1024) as usize;
         let leader = Leader { writer: Writer::new(last, end, salt), chunks: Vec::new() };
+        let stopped = if directory.config.read_only { None.into() } else { OnceLock::new() };
         Log {
             directory,
             tail: Mutex::new(Tail::new(end, salt, chunk_limit)),
@@ -112,7 +114,7 @@ impl Log {
             end: AtomicLsn::new(end),
             durable: AtomicLsn::new(end),
             syncs: AtomicU64::new(0),
-            stopped: OnceLock::new(),
+            stopped,
         }
     }
 
@@ -205,12 +207,12 @@ impl Log {
         self.tail.lock().unsynced(chunks);
         let written = chunks.drain(..).try_for_each(|chunk| writer.write(&self.directory, &chunk));
         let mut result = written.and_then(|()| finish(writer));
-        if result.as_ref().is_err_and(|error| error.is_disk_full() && !error.leaves_doubt()) {
+        if result.as_ref().is_err_and(Error::is_harmless) {
             // What did fit may hold commits, which were promised their room.
             result = writer.sync().and(result);
         }
         if let Err(error) = &result
-            && (error.leaves_doubt() || !error.is_disk_full())
+            && !error.is_harmless()
             && !sabotage::active(Sabotage::RetryFailedSync)
         {
             self.stop(error);
@@ -229,15 +231,19 @@ impl Log {
     /// Refuses all writes from now on. After a failed sync the kernel may have dropped the data, and
     /// a second sync would succeed without it.
     pub fn stop(&self, cause: &dyn std::fmt::Display) {
-        if self.stopped.set(cause.to_string()).is_ok() && !self.config().read_only {
+        if self.stopped.set(Some(cause.to_string())).is_ok() {
             tracing::error!(%cause, "writes are stopped until the database is reopened");
         }
     }
 
-    /// Fails if [`Log::stop`] has been called.
+    /// Fails if [`Log::stop`] has been called, or the log is read-only.
     #[inline]
     pub fn ensure_running(&self) -> Result<()> {
-        self.stopped.get().map_or(Ok(()), |cause| Err(Error::Stopped { cause: cause.clone() }))
+        match self.stopped.get() {
+            None => Ok(()),
+            Some(None) => Err(Error::ReadOnly),
+            Some(Some(cause)) => Err(Error::Stopped { cause: cause.clone() }),
+        }
     }
 
     /// Allows the log before `lsn` to be reused, and keeps at most `spare` bytes of files for that.

@@ -51,6 +51,7 @@ pub(crate) fn mend(directory: &Directory, start: Lsn, limit: Lsn) -> Result<bool
                 return Err(copy.diverged());
             }
             Err(error @ crate::Error::Foreign { .. }) => return Err(error),
+            Err(error) if error.is_shortage() => return Err(error),
             Err(error) => {
                 first_error.get_or_insert(error);
                 lost.push(dir);

@@ -40,6 +40,13 @@ impl Log {
         }
         Ok(Log::resume(directory, copies, end))
     }
+
+    /// For a log that is read-only: keeps a power cut from taking back what a killed process wrote and
+    /// never synced, as far as that can be done without writing it again.
+    pub fn sync_found(&self) -> Result<()> {
+        self.directory.segment(self.directory.bounds(self.end())?.0)?.file.sync_if_allowed();
+        Ok(())
+    }
 }
 
 /// The end of the frames in the last segment, and how much of them is known to be durable.

@@ -6,7 +6,7 @@ use crate::directory::Directory;
 use crate::frame;
 use crate::segment::{FORMAT_VERSION, Header, Segment};
 use crate::tail::Chunk;
-use crate::{IoContext, Lsn, Result};
+use crate::{Error, IoContext, Lsn, Result};
 
 /// The room that a new segment starts with: enough for any one record.
 pub(crate) const FIRST_ROOM: u64 = 64 * 1024;
@@ -117,6 +117,9 @@ impl Writer {
     pub fn sync(&mut self) -> Result<()> {
         if self.synced < self.written {
             self.copies.iter().try_for_each(|copy| copy.sync())?;
+            if self.copies.iter().all(|copy| copy.file.is_removed()) {
+                return Err(Error::removed(&self.copies[0].path));
+            }
             self.synced = self.written;
             self.syncs += 1;
         }

@@ -43,6 +43,9 @@ pub struct RestoreReport {
     pub last_commit: Option<(u64, SystemTime)>,
     /// How many transactions were in flight at that point, and have been rolled back.
     pub rolled_back: u64,
+    /// The old database's own log has no commit as late as [`Until::Time`], so all of it was applied.
+    /// That is right unless what was given is a stale copy of that log.
+    pub log_ended_first: bool,
 }
 
 impl Database {
@@ -60,7 +63,7 @@ impl Database {
         directory: impl AsRef<Path>,
         mut progress: impl FnMut(u64, u64),
     ) -> Result<BackupReport> {
-        let report = self.engine.storage().backup(directory.as_ref(), &mut progress)?;
+        let report = self.engine()?.storage().backup(directory.as_ref(), &mut progress)?;
         Ok(BackupReport { data_bytes: report.data_bytes, end_lsn: report.end_lsn.0 })
     }
 }
@@ -123,6 +126,9 @@ impl Restore {
     /// # Errors
     ///
     /// A gap in the log, damage to it, or log of another database is an error that names the file.
+    ///
+    /// `22023` if the point lies before the end of the backup, or after the end of the log. An archive
+    /// lacks the latest commits, so for a time after its last one the old database's log is needed too.
     pub fn run(&self, directory: impl AsRef<Path>) -> Result<RestoreReport> {
         self.run_with_progress(directory, |_, _| ())
     }
@@ -140,6 +146,7 @@ impl Restore {
             end_lsn: report.end_lsn.0,
             last_commit: report.last_commit.map(|(transaction, time)| (transaction.0, time)),
             rolled_back: report.rolled_back,
+            log_ended_first: report.log_ended_first,
         })
     }
 

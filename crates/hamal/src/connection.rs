@@ -5,6 +5,7 @@ use std::fmt;
 
 use hamal_sql::error::shifted;
 use hamal_sql::session::Session;
+use hamal_storage::ProcessBound;
 
 use crate::{
     CancelHandle, CheckReport, Notice, Params, Result, Row, Rows, SqlState, Statement, Transaction,
@@ -35,15 +36,22 @@ const MAX_ATTEMPTS: u32 = 1000;
 /// # Ok::<(), hamal::Error>(())
 /// ```
 pub struct Connection {
-    session: RefCell<Session>,
+    session: ProcessBound<RefCell<Session>>,
 }
 
 impl Connection {
     pub(crate) fn new(session: Session) -> Self {
-        Self { session: RefCell::new(session) }
+        Self { session: ProcessBound::new(RefCell::new(session)) }
     }
 
-    /// The session. No borrow of it outlives a call, and none is held while the caller's code runs.
+    /// The session, unless a fork has brought it here. No borrow of it outlives a call, and none is held
+    /// while the caller's code runs.
+    #[inline]
+    pub(crate) fn try_session(&self) -> Result<RefMut<'_, Session>> {
+        crate::fork::own(&self.session).map(RefCell::borrow_mut)
+    }
+
+    /// The session, for what touches nothing that it shares with others, and so is harmless after a fork.
     #[inline]
     pub(crate) fn session(&self) -> RefMut<'_, Session> {
         self.session.borrow_mut()
@@ -100,7 +108,7 @@ impl Connection {
     /// As [`prepare`](Self::prepare), with the types of the first parameters given.
     /// [`Type::UNKNOWN`] leaves one to be inferred.
     pub fn prepare_typed(&self, sql: &str, types: &[Type]) -> Result<Statement<'_>> {
-        let prepared = self.session().prepare(sql, types)?;
+        let prepared = self.try_session()?.prepare(sql, types)?;
         Ok(Statement::new(self, prepared))
     }
 
@@ -198,7 +206,7 @@ impl Connection {
 
     /// Changes a setting for the rest of the session, as `SET` does.
     pub fn set(&self, name: &str, value: &str) -> Result<()> {
-        self.session().set(name, value)
+        self.try_session()?.set(name, value)
     }
 
     /// As [`Database::check`](crate::Database::check), but as a statement of this connection: its
@@ -208,7 +216,7 @@ impl Connection {
     ///
     /// `25001` inside a transaction, and `55P03` or `57014` if it is cut short.
     pub fn check(&self) -> Result<CheckReport> {
-        self.session().check()
+        self.try_session()?.check()
     }
 }
 

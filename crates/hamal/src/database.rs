@@ -5,12 +5,16 @@ use std::path::Path;
 use std::sync::Arc;
 
 use hamal_sql::session::{self, Engine, Session};
+use hamal_storage::{ProcessBound, ReadOnly};
 
 use crate::{CheckReport, Connection, Result};
 
 /// An open database, which threads share. Cloning it is cheap.
 ///
 /// It is closed when the last clone and the last [`Connection`] have been dropped.
+///
+/// It belongs to the process that opened it. In a forked child, using it or one of its connections is
+/// error `55000`, and dropping them does nothing.
 ///
 /// ```
 /// use hamal::Database;
@@ -32,10 +36,19 @@ use crate::{CheckReport, Connection, Result};
 /// ```
 #[derive(Clone)]
 pub struct Database {
-    pub(crate) engine: Arc<Engine>,
+    engine: ProcessBound<Arc<Engine>>,
 }
 
 impl Database {
+    fn new(engine: Arc<Engine>) -> Self {
+        Self { engine: ProcessBound::new(engine) }
+    }
+
+    /// The engine, unless a fork has brought it here.
+    pub(crate) fn engine(&self) -> Result<&Arc<Engine>> {
+        crate::fork::own(&self.engine)
+    }
+
     /// Opens the database in a directory, recovering it after a crash. A directory that is missing or
     /// empty becomes a new database.
     ///
@@ -64,7 +77,12 @@ impl Database {
 
     /// Makes a connection. That is cheap.
     pub fn connect(&self) -> Result<Connection> {
-        Ok(Connection::new(Session::new(&self.engine)))
+        Ok(Connection::new(Session::new(self.engine()?)))
+    }
+
+    /// Whether it was opened [only to be read](Options::read_only).
+    pub fn is_read_only(&self) -> bool {
+        self.engine.storage().options().is_read_only()
     }
 
     /// Verifies the pages' checksums, the order of the trees, that every row can be read, that every
@@ -78,7 +96,7 @@ impl Database {
     /// `55P03` if open transactions that have written do not end within the options `lock_timeout` and
     /// `statement_timeout`, or without those in 30 seconds. Prepared ones are not waited for.
     pub fn check(&self) -> Result<CheckReport> {
-        self.engine.check()
+        self.engine()?.check()
     }
 
     /// **Unstable.** The storage layer, for Hamal's own simulator.
@@ -117,6 +135,22 @@ impl Options {
         self
     }
 
+    /// Whether to open the database only to read it, which changes none of its files, even after a crash.
+    /// Writes then fail with `25006`. Several processes can have it open so, but none for writing meanwhile.
+    ///
+    /// ```
+    /// # let scratch = tempfile::tempdir().unwrap();
+    /// # let directory = scratch.path();
+    /// # hamal::Database::open(directory)?;
+    /// let conn = hamal::Database::options().read_only(true).open(directory)?.connect()?;
+    /// assert_eq!(conn.execute("CREATE TABLE note (body text)", []).unwrap_err().code(), "25006");
+    /// # Ok::<(), hamal::Error>(())
+    /// ```
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.0.storage.read_only = if read_only { ReadOnly::On } else { ReadOnly::Off };
+        self
+    }
+
     /// Sets any option from text, such as `cache_size` to `2GB`. Those that are also settings, such
     /// as `lock_timeout`, give each connection its default.
     ///
@@ -136,11 +170,11 @@ impl Options {
 
     /// As [`Database::open`], with these options.
     pub fn open(&self, directory: impl AsRef<Path>) -> Result<Database> {
-        Engine::open(Some(directory.as_ref()), self.0.clone()).map(|engine| Database { engine })
+        Engine::open(Some(directory.as_ref()), self.0.clone()).map(Database::new)
     }
 
     /// As [`Database::open_in_memory`], with these options.
     pub fn open_in_memory(&self) -> Result<Database> {
-        Engine::open(None, self.0.clone()).map(|engine| Database { engine })
+        Engine::open(None, self.0.clone()).map(Database::new)
     }
 }

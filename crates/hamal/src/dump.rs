@@ -26,7 +26,7 @@ impl Database {
         connection.set("statement_timeout", "0")?;
         connection.set("timezone", "UTC")?;
         connection.execute("BEGIN ISOLATION LEVEL SERIALIZABLE READ ONLY", ())?;
-        let parts = connection.session().outline_dump()?;
+        let parts = connection.try_session()?.outline_dump()?;
 
         let mut sink = BufWriter::new(sink);
         let failed = |error: io::Error| io_error("write the dump", &error);

@@ -100,7 +100,7 @@ impl Database {
     ) -> Result<()> {
         let body =
             move |arguments: &[Value]| admit(function(Arguments(arguments))?.to_sql()?.into());
-        self.engine.change_functions(|functions| {
+        self.engine()?.change_functions(|functions| {
             functions.define_scalar(name, parameters, result, volatility, body)
         })
     }
@@ -115,7 +115,7 @@ impl Database {
         new_state: impl Fn() -> A + Send + Sync + 'static,
     ) -> Result<()> {
         let new_state = move || State(new_state());
-        self.engine.change_functions(|functions| {
+        self.engine()?.change_functions(|functions| {
             functions.define_aggregate(name, parameters, result, new_state)
         })
     }

@@ -60,6 +60,7 @@ mod convert;
 mod copy;
 mod database;
 mod dump;
+mod fork;
 mod functions;
 mod log;
 mod params;

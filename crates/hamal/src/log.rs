@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::SystemTime;
 
 use hamal_sql::session::Engine;
-use hamal_storage::{LogEntry, TableId, read_log};
+use hamal_storage::{DiskVfs, LogEntry, TableId, Vfs, read_log};
 
 use crate::{Options, Result};
 
@@ -86,7 +86,8 @@ pub struct Log {
 impl Log {
     /// The log in `directory`: a database, a backup, or an archive.
     pub fn new(directory: impl Into<PathBuf>, options: &Options) -> Self {
-        let (directory, mut inspecting) = (directory.into(), options.clone().create(false).0);
+        let directory = DiskVfs::default().resolve(&directory.into());
+        let mut inspecting = options.clone().create(false).0;
         inspecting.storage.inspect_only = true;
         // The log is most needed when the catalog cannot be read. Then tables go by their ids.
         let names = Engine::open(Some(&directory), inspecting).map(|engine| engine.table_names());

@@ -75,7 +75,8 @@ pub struct Stats {
 impl Database {
     /// What this open found to recover, and how far that has got. The view `hamal_recovery` shows the same.
     pub fn recovery_report(&self) -> RecoveryReport {
-        let report = self.engine.storage().recovery_report();
+        let Ok(engine) = self.engine() else { return RecoveryReport::default() };
+        let report = engine.storage().recovery_report();
         RecoveryReport {
             analysed_records: report.analysed_records,
             analysed_bytes: report.analysed_bytes,
@@ -103,7 +104,8 @@ impl Database {
     /// # Ok::<(), hamal::Error>(())
     /// ```
     pub fn stats(&self) -> Stats {
-        let stats = self.engine.storage().stats();
+        let Ok(engine) = self.engine() else { return Stats::default() };
+        let stats = engine.storage().stats();
         Stats {
             log_bytes: stats.log_bytes,
             log_size: stats.log_size,

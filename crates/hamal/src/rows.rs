@@ -134,7 +134,7 @@ impl<'a> Rows<'a> {
     #[inline]
     fn fetch(&mut self) -> Result<bool> {
         (self.next, self.available) = (0, 0);
-        self.available = self.connection.session().fetch(self.source.get_mut())?;
+        self.available = self.connection.try_session()?.fetch(self.source.get_mut())?;
         Ok(self.available > 0)
     }
 }
@@ -142,7 +142,9 @@ impl<'a> Rows<'a> {
 impl Drop for Rows<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.connection.session().close(self.source.get_mut());
+        if let Ok(mut session) = self.connection.try_session() {
+            session.close(self.source.get_mut());
+        }
     }
 }
 

@@ -40,7 +40,7 @@ impl<'conn> Statement<'conn> {
         sql: &str,
         params: &impl Params,
     ) -> Result<Self> {
-        let attempt = connection.session().prepare_once(sql, params.count() > 0)?;
+        let attempt = connection.try_session()?.prepare_once(sql, params.count() > 0)?;
         match attempt {
             Some(prepared) => Ok(Self::new(connection, prepared)),
             None => {
@@ -148,7 +148,7 @@ impl<'conn> Statement<'conn> {
             }
             Ok(())
         })?;
-        connection.session().start(prepared)
+        connection.try_session()?.start(prepared)
     }
 
     pub(crate) fn connection(&self) -> &'conn Connection {
@@ -169,7 +169,11 @@ impl<'conn> Statement<'conn> {
 impl Drop for Statement<'_> {
     fn drop(&mut self) {
         if let Some(prepared) = self.prepared.take() {
-            self.connection.session().release(prepared);
+            match self.connection.try_session() {
+                Ok(mut session) => session.release(prepared),
+                // Dropping a plan waits for its worker threads, which a forked child lacks.
+                Err(_) => std::mem::forget(prepared),
+            }
         }
     }
 }

@@ -33,7 +33,7 @@ pub struct Transaction<'conn> {
 
 impl<'conn> Transaction<'conn> {
     pub(crate) fn begin(connection: &'conn Connection) -> Result<Self> {
-        connection.session().begin()?;
+        connection.try_session()?.begin()?;
         Ok(Self { connection })
     }
 
@@ -48,12 +48,12 @@ impl<'conn> Transaction<'conn> {
             let message = "the transaction had failed, and was rolled back";
             return Err(SqlState::IN_FAILED_SQL_TRANSACTION.error(message));
         }
-        self.connection.session().commit()
+        self.connection.try_session()?.commit()
     }
 
     /// Undoes the transaction.
     pub fn rollback(self) -> Result<()> {
-        self.connection.session().rollback();
+        self.connection.try_session()?.rollback();
         Ok(())
     }
 
@@ -73,7 +73,9 @@ impl Deref for Transaction<'_> {
 
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
-        self.connection.session().rollback();
+        if let Ok(mut session) = self.connection.try_session() {
+            session.rollback();
+        }
     }
 }
 

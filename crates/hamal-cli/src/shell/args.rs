@@ -55,6 +55,10 @@ pub struct Args {
     #[arg(short = 'q', long)]
     pub(super) quiet: bool,
 
+    /// Change no file of the database, and refuse writes [default: if it cannot be written]
+    #[arg(long, requires = "directory")]
+    pub read_only: bool,
+
     /// Go on after an error; the exit status is still 1
     #[arg(long)]
     pub(super) keep_going: bool,

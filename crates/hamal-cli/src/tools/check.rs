@@ -28,15 +28,23 @@ pub struct Args {
 }
 
 /// Prints each problem and a summary. The status is 1 if there is any.
-pub fn run(args: &Args, options: Options) -> Outcome {
-    let (options, mut out) = (options.create(false), io::stdout().lock());
+///
+/// The database is opened for `reading`, unless there may be something to mend.
+pub fn run(args: &Args, reading: Options, mending: Options) -> Outcome {
+    let (mending, mut out) = (mending.create(false), io::stdout().lock());
     if let Some(backup) = &args.from {
         let source = args.archive.iter().fold(Restore::from_backup(backup), Restore::log);
-        for page in source.options(options.clone()).repair(&args.dir)? {
+        for page in source.options(mending.clone()).repair(&args.dir)? {
             writeln!(out, "repaired page {page}")?;
         }
     }
-    let report = options.open(&args.dir)?.check()?;
+    let mut database = reading.create(false).open(&args.dir)?;
+    // Checking a log that has a mirror mends each copy from the other.
+    if !database.connect()?.setting("log_mirror_dir")?.is_empty() {
+        drop(database);
+        database = mending.open(&args.dir)?;
+    }
+    let report = database.check()?;
     // Whoever stops reading must still get the status.
     for problem in &report.problems {
         let _ = writeln!(out, "{}", escape_controls(problem));

@@ -41,7 +41,7 @@ pub struct Args {
 pub fn run(args: &Args, options: Options) -> Outcome {
     let until = match (&args.until_time, args.until_lsn, args.before_txn) {
         (Some(time), ..) => {
-            let reader = options.open_in_memory()?.connect()?;
+            let reader = options.clone().read_only(false).open_in_memory()?.connect()?;
             Until::Time(reader.query_row("SELECT $1::timestamptz", [time], |row| row.get(0))?)
         }
         (_, Some(lsn), _) => Until::Lsn(lsn),
@@ -60,6 +60,13 @@ pub fn run(args: &Args, options: Options) -> Outcome {
     }
     if report.rolled_back > 0 {
         writeln!(out, "rolled back, as still in flight: {}", report.rolled_back)?;
+    }
+    if report.log_ended_first {
+        let _ = writeln!(
+            io::stderr(),
+            "hamal: warning: the log ends before that time, so all of it was applied. If what --log \
+             names is not the database's latest log, later commits are missing."
+        );
     }
     Ok(ExitCode::SUCCESS)
 }

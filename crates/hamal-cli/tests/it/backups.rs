@@ -128,3 +128,47 @@ fn the_guide_works_as_written() {
         assert!(printed.any(|line| line == expected), "{expected} is not in {}", finished.stdout);
     }
 }
+
+#[test]
+fn a_restore_says_when_its_log_ends_early() {
+    let temp = tempfile::tempdir().unwrap();
+    let run = |args: &[&str]| finish(hamal(args).current_dir(&temp), "");
+    let restore = |args: &[&str]| {
+        let finished = run(&[&["restore", "backup", "new"], args].concat());
+        let is_made = temp.path().join("new/master").exists();
+        assert_eq!(finished.status, Some(if is_made { 0 } else { 1 }));
+        fs::remove_dir_all(temp.path().join("new")).unwrap();
+        (is_made, finished.stderr)
+    };
+    run(&["shop", "-c", "CREATE TABLE t (n int)"]);
+    run(&["shop", "-c", "INSERT INTO t VALUES (1); BACKUP TO 'backup'; INSERT INTO t VALUES (2)"]);
+    fs::create_dir(temp.path().join("archive")).unwrap();
+
+    for logs in [&[][..], &["--archive", "archive"], &["--log", "backup"]] {
+        let (is_made, said) = restore(&[logs, &["--until-time", "now"]].concat());
+        assert!(!is_made && said.contains("ends before that time"), "{logs:?}: {said}");
+    }
+    for log in ["shop", "shop/log"] {
+        let (is_made, said) = restore(&["--log", log, "--until-time", "now"]);
+        assert!(is_made && said.contains("warning"), "{log}: {said}");
+    }
+    let commits = run(&["log", "shop", "--transactions"]).stdout;
+    let last: Vec<_> = commits.lines().last().unwrap().split_whitespace().collect();
+    assert_eq!(
+        restore(&["--log", "shop", "--until-time", &last[2..4].join(" ")]),
+        (true, "".into())
+    );
+
+    // The backup has the beginning of this segment, which must not pass for all of it.
+    let segments = fs::read_dir(temp.path().join("shop/log")).unwrap();
+    let segment = segments.map(|entry| entry.unwrap().path()).max().unwrap();
+    let whole = fs::read(&segment).unwrap();
+    let in_backup = fs::read(temp.path().join("backup/log").join(segment.file_name().unwrap()));
+    for (bytes, problem) in
+        [(&[b"junk", &whole[4..]].concat(), "damaged"), (&in_backup.unwrap(), "gap")]
+    {
+        fs::write(&segment, bytes).unwrap();
+        let (is_made, said) = restore(&["--log", "shop"]);
+        assert!(!is_made && said.contains(problem), "{said}");
+    }
+}

@@ -10,6 +10,7 @@ mod leaves;
 mod maintenance;
 mod media;
 mod policies;
+mod read_only;
 mod restart;
 mod textbook;
 mod two_phase;

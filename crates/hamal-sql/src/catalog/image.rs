@@ -142,7 +142,8 @@ impl Image {
 
     /// Every heap that the catalog accounts for, with the name of what it stores.
     pub fn heaps(&self) -> impl Iterator<Item = (Heap, &str)> {
-        self.tables().map(|table| (table.heap, &*table.name)).chain([(self.heap, "the catalog")])
+        let own = Some((self.heap, "the catalog")).filter(|_| self.heap != Heap::CATALOG);
+        self.tables().map(|table| (table.heap, &*table.name)).chain(own)
     }
 
     /// The built-in functions and the host program's.

@@ -36,6 +36,7 @@ pub use lookup::{CatalogView, Lookups, Relation, SystemRows, no_such_relation};
 pub use object::{Object, ObjectId, Schema};
 pub use search_path::{
     DATABASE_NAME, DEFAULT_SCHEMA, SearchPath, USER_NAME, is_temporary, no_such_schema,
+    session_of_temporary,
 };
 pub use sequence::{Counter, Position, Sequence, named_sequences};
 pub use shared::{CATALOG_TABLES, Catalog, ID_LIMIT};

@@ -20,6 +20,11 @@ pub fn is_temporary(schema: &str) -> bool {
     schema.starts_with(TEMPORARY_ALIAS)
 }
 
+/// The number of the session whose temporary schema this is.
+pub fn session_of_temporary(schema: &str) -> Option<u64> {
+    schema.strip_prefix(TEMPORARY_ALIAS)?.strip_prefix('_')?.parse().ok()
+}
+
 /// The schemas that one session looks in.
 #[derive(Clone, Debug)]
 pub struct SearchPath {

@@ -44,6 +44,10 @@ impl Catalog {
         let mut txn = storage.transaction();
         let (heap, records) = match read_records(&mut txn, None)? {
             Some(found) => found,
+            // Its creation was cut short, so it has no heap of objects yet.
+            None if storage.options().is_read_only() => {
+                (Heap::CATALOG, vec![(RowId::from_u64(0), default_schema())])
+            }
             None => initialize(&mut txn)?,
         };
         let mut image = Image::new(heap);
@@ -51,7 +55,7 @@ impl Catalog {
 
         // The position of a counter is not deleted with it, since that would lock its row. It is
         // deleted here, unless it may belong to a sequence of a prepared transaction.
-        if storage.prepared().is_empty() && !storage.options().inspect_only {
+        if storage.prepared().is_empty() && !storage.options().is_read_only() {
             txn.begin(Isolation::ReadCommitted);
             strays.iter().try_for_each(|&(_, row)| txn.delete(Heap::CATALOG, row))?;
             txn.commit()?;
@@ -233,13 +237,17 @@ fn no_root() -> Error {
 }
 
 fn initialize(txn: &mut Transaction) -> Result<(Heap, Records)> {
-    let comment = Some("standard public schema".into());
-    let schema = Schema { id: ObjectId(OBJECTS.0 + 1), name: DEFAULT_SCHEMA.into(), comment };
-    let record = Record::Object(schema.into());
+    let record = default_schema();
     txn.begin(Isolation::ReadCommitted);
     let heap = txn.create_heap(OBJECTS)?;
     txn.insert(Heap::CATALOG, &stored::encode(&Record::Root(heap.id)))?;
     let row = txn.insert(heap, &stored::encode(&record))?;
     txn.commit()?;
     Ok((heap, vec![(row, record)]))
+}
+
+fn default_schema() -> Record {
+    let comment = Some("standard public schema".into());
+    let schema = Schema { id: ObjectId(OBJECTS.0 + 1), name: DEFAULT_SCHEMA.into(), comment };
+    Record::Object(schema.into())
 }

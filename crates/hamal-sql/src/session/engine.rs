@@ -8,7 +8,9 @@ use hamal_storage::{Storage, TableId};
 
 use super::settings::{self, Values};
 use super::{Session, SessionState};
-use crate::catalog::{CATALOG_TABLES, Catalog, LocalCatalog, definition, is_temporary};
+use crate::catalog::{
+    CATALOG_TABLES, Catalog, LocalCatalog, definition, is_temporary, session_of_temporary,
+};
 use crate::error::{Result, SqlState};
 use crate::functions::Registry;
 
@@ -68,8 +70,12 @@ impl Engine {
         });
         engine.storage.count_users_by(Arc::<Self>::downgrade(&engine));
         let image = engine.catalog.image();
-        let has_leftovers = image.objects().filter_map(|object| object.schema()).any(is_temporary);
-        if has_leftovers && !engine.storage.options().inspect_only {
+        let schemas = || image.objects().filter_map(|object| object.schema());
+        if engine.storage.options().is_read_only() {
+            // What a crash left must stay, so no session gets a number that would make it its own.
+            let last = schemas().filter_map(session_of_temporary).max();
+            engine.sessions.store(last.unwrap_or(0), Ordering::Relaxed);
+        } else if schemas().any(is_temporary) {
             Session::new(&engine).drop_schemas_where(is_temporary)?;
         }
         Ok(engine)

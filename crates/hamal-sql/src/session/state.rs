@@ -41,6 +41,8 @@ pub struct SessionState {
     pub has_temporaries: bool,
     /// Whether the open transaction has locked one.
     pub holds_temporaries: bool,
+    /// Then so is every transaction, whatever it asks for.
+    pub(super) is_database_read_only: bool,
     pub(super) number: u64,
     pub(super) settings: Settings,
     /// Counts the changes to `settings`.
@@ -94,7 +96,10 @@ impl SessionState {
         defaults: &Arc<Values>,
     ) -> Self {
         let clock = Clock::default();
+        let is_database_read_only = storage.options().is_read_only();
+        let read_only = defaults.read_only || is_database_read_only;
         let mut state = Self {
+            is_database_read_only,
             storage,
             catalog,
             path: SearchPath::new(number),
@@ -108,7 +113,7 @@ impl SessionState {
             number,
             settings: Settings::new(defaults),
             settings_version: 0,
-            modes: Modes { level: defaults.isolation, read_only: defaults.read_only },
+            modes: Modes { level: defaults.isolation, read_only },
             statement: StatementClock { number: 0, start: clock.now, deadline: None },
             clock,
             unread: Unread::Neither,
@@ -173,7 +178,11 @@ impl SessionState {
     pub fn check_writable(&self, what: &str) -> Result<()> {
         if self.modes.read_only {
             let message = format!("cannot execute {what} in a read-only transaction");
-            return Err(SqlState::READ_ONLY_SQL_TRANSACTION.error(message));
+            let error = SqlState::READ_ONLY_SQL_TRANSACTION.error(message);
+            return Err(match self.is_database_read_only {
+                true => error.with_detail("The database is open read-only."),
+                false => error,
+            });
         }
         Ok(())
     }
@@ -240,7 +249,8 @@ impl SessionState {
 
     #[inline]
     pub(super) fn default_modes(&self) -> Modes {
-        Modes { level: self.settings.current.isolation, read_only: self.settings.current.read_only }
+        let Values { isolation: level, read_only, .. } = *self.settings.current;
+        Modes { level, read_only: read_only || self.is_database_read_only }
     }
 
     pub(super) fn setting(&self, name: &str) -> Option<String> {

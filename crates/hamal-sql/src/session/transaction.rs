@@ -252,7 +252,8 @@ impl Session {
         let (old, nested) = (self.state.modes, !block.savepoints.is_empty());
         let new = Modes {
             level: wanted.isolation.unwrap_or(old.level),
-            read_only: wanted.read_only.unwrap_or(old.read_only),
+            read_only: wanted.read_only.unwrap_or(old.read_only)
+                || self.state.is_database_read_only,
         };
         match (new.level != old.level, old.read_only && !new.read_only) {
             (true, _) if block.used => {

@@ -86,7 +86,7 @@ impl BufferPool {
     /// The caller has the batch.
     fn write_sealed(&self, pages: &[Written], bytes: &[u8]) -> Result<()> {
         let written = self.file.write(pages, bytes, &self.dirty).inspect_err(|error| {
-            if error.leaves_doubt() || !error.is_disk_full() {
+            if !error.is_harmless() {
                 self.log.stop(error);
             }
         });

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use hamal_vfs::{File, Open, Vfs};
+use hamal_vfs::{File, MemoryVfs, Open, Vfs};
 use hamal_wal::IoContext;
 use hamal_wal::sabotage::{self, Sabotage};
 use hamal_wal::sync::Mutex;
@@ -49,6 +49,10 @@ impl DataFile {
         let side = match vfs.open(&side_path, mode) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound && mode == Open::Write => {
                 vfs.open(&side_path, Open::Create)
+            }
+            // A copy of a database that was closed may well leave out an empty file.
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound && mode == Open::Read => {
+                MemoryVfs::default().open(&side_path, Open::Create)
             }
             opened => opened,
         };
@@ -122,6 +126,10 @@ impl DataFile {
             rest = later;
         }
         self.file.sync().during("sync", &self.path)?;
+        // The log that could restore these pages must not be given up for them.
+        if self.file.is_removed() {
+            return Err(hamal_wal::Error::removed(&self.path));
+        }
         side.is_needed = false;
         Ok(())
     }

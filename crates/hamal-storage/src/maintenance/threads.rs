@@ -20,16 +20,21 @@ const CLEANING_TICK: Duration = Duration::from_millis(100);
 const IDLE: Duration = Duration::from_secs(2);
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 
+type Run = fn(&Engine);
+
 impl Engine {
     pub fn start_threads(&self) {
         let maintenance = &self.maintenance;
         if !self.options.background || maintenance.has_started.swap(true, Ordering::Relaxed) {
             return;
         }
-        for (name, run) in [
-            ("hamal-writer", Engine::run_writer as fn(&Engine)),
-            ("hamal-janitor", Engine::run_janitor),
-        ] {
+        let threads: &[(&str, Run)] = match self.options.is_read_only() {
+            true => &[("hamal-preloader", Engine::run_preloader)],
+            false => {
+                &[("hamal-writer", Engine::run_writer), ("hamal-janitor", Engine::run_janitor)]
+            }
+        };
+        for &(name, run) in threads {
             let Some(engine) = self.this.upgrade() else { return };
             // Without them nothing is lost: writers do the work when it is overdue.
             match std::thread::Builder::new().name(name.into()).spawn(move || run(&engine)) {
@@ -92,6 +97,13 @@ impl Engine {
             self.maintenance.is_quiet.store(is_quiet, Ordering::Relaxed);
             pause = next_pause(outcome, is_quiet);
         }
+    }
+
+    /// All that there is to do for a database that is read-only.
+    fn run_preloader(&self) {
+        while self.pause(&self.maintenance.wake_janitor, Duration::ZERO)
+            && self.step(Task::Preload).unwrap_or(false)
+        {}
     }
 
     fn run_janitor(&self) {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use hamal_vfs::Open;
+use hamal_vfs::{Open, Sharing};
 use hamal_wal::{IoContext, Log, Lsn};
 
 use super::manifest::Manifest;
@@ -44,6 +44,7 @@ impl Engine {
         progress: Progress<'_>,
     ) -> Result<BackupReport> {
         let vfs = &*self.log().config().vfs;
+        let dest = &vfs.resolve(dest);
         let refusal = |reason: &str| {
             Error::new(
                 ErrorKind::InvalidOption,
@@ -53,17 +54,23 @@ impl Engine {
         if vfs.is_volatile() {
             return Err(refusal("the database is in memory; use a dump"));
         }
+        vfs.entrust(dest);
         vfs.ensure_dir(dest).during("create", dest)?;
         if vfs.list(dest).during("list", dest)?.iter().any(|name| name != "lost+found") {
             return Err(refusal("it is not empty"));
         }
-        let _only_backup = layout::lock(vfs, dest)?;
+        let _only_backup = layout::lock(vfs, dest, Sharing::Exclusive)?;
 
-        // A restore redoes every dirty page, in use or not, and has no side file.
-        self.pool.finish_torn_batch()?;
+        // Files that nothing changes are a backup as they stand, from the checkpoint that they have.
+        let is_changing = !self.options.is_read_only();
+        if is_changing {
+            self.pool.finish_torn_batch()?;
+        }
         let (master, hold) = {
             let mut current = self.checkpointer.lock_within(settings)?;
-            self.checkpoint_with(&mut current)?;
+            if is_changing {
+                self.checkpoint_with(&mut current)?;
+            }
             let from = current.master.checkpoint.oldest_needed;
             current.holds.push(from);
             (Master { layout: Layout::default(), ..current.master.clone() }, LogHold(self, from))
@@ -99,6 +106,13 @@ impl Engine {
         Ok(BackupReport { data_bytes: data_len, end_lsn: manifest.end })
     }
 
+    /// A restore redoes every dirty page, in use or not, and has no side file. A writer has put the side
+    /// file's pages in place by now, but a reader cannot.
+    fn is_needed_whole(&self, id: PageId) -> Result<bool> {
+        Ok(self.options.is_read_only() && self.pool.dirty.get(id).is_some()
+            || self.is_page_used(id)?)
+    }
+
     /// Returns the copy's length and CRC. Pages that the file gains meanwhile are whole in the log.
     fn copy_data(
         &self,
@@ -121,7 +135,7 @@ impl Engine {
             piece[read..].fill(0);
             for (id, bytes) in (first..).map(PageId).zip(piece.as_chunks_mut::<PAGE_SIZE>().0) {
                 // A hole, a torn page that the log can rebuild, or damage. The pool can tell which.
-                if page.load_from(id, bytes).is_err() && self.is_page_used(id)? {
+                if page.load_from(id, bytes).is_err() && self.is_needed_whole(id)? {
                     *bytes = *self.pool.read(id)?.bytes();
                     Page::seal(bytes);
                 }

@@ -26,7 +26,12 @@ pub fn repair(
     options: Options,
 ) -> Result<Vec<PageId>> {
     let options = options.clamped();
+    if options.is_read_only() {
+        return Err(hamal_wal::Error::ReadOnly.into());
+    }
     let vfs = &*options.vfs();
+    let (dir, backup) = (&vfs.resolve(dir), &vfs.resolve(backup));
+    let more_logs: Vec<PathBuf> = more_logs.iter().map(|dir| vfs.resolve(dir)).collect();
     let manifest = Manifest::read(vfs, backup)?;
     let files = Files::open(dir, &options)?;
     if manifest.master.identity != files.master.identity {
@@ -38,7 +43,7 @@ pub fn repair(
     }
     let config = files.log.config();
     let archive = config.archive.iter().filter(|archive| vfs.list(archive).is_ok());
-    let sources: Vec<PathBuf> = archive.chain(more_logs).chain(&config.dirs).cloned().collect();
+    let sources: Vec<PathBuf> = archive.chain(&more_logs).chain(&config.dirs).cloned().collect();
     let work_dir = dir.join(WORK_DIR);
     let repaired = gather_log(vfs, &manifest, backup, &sources, &work_dir).and_then(|end| {
         if end != files.log.end() {

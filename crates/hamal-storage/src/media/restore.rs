@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
-use hamal_vfs::{Open, Vfs};
+use hamal_vfs::{Open, Sharing, Vfs};
 use hamal_wal::{Identity, IoContext, Log, Lsn, Reader};
 
 use super::Progress;
-use super::manifest::Manifest;
+use super::manifest::{MANIFEST_FILE, Manifest};
 use crate::buffer::{DATA_FILE, DataFile};
 use crate::engine::Engine;
 use crate::files::{Files, log_config};
@@ -15,7 +15,7 @@ use crate::layout::{self, LOCK_FILE, LOG_DIR};
 use crate::record::{Head, Record, moment};
 use crate::recovery::analysis::analyse;
 use crate::recovery::master::{MASTER_FILE, Master, MasterFile};
-use crate::{Error, ErrorKind, Options, Recovery, Result, TxnId};
+use crate::{Error, ErrorKind, Options, ReadOnly, Recovery, Result, TxnId};
 
 /// The master record until the restore is complete, so that nobody opens half a database.
 const UNFINISHED_MASTER_FILE: &str = "master.restoring";
@@ -56,6 +56,8 @@ pub struct RestoreReport {
     pub last_commit: Option<(TxnId, SystemTime)>,
     /// Transactions that were in flight at that point, and have been rolled back.
     pub rolled_back: u64,
+    /// The old database's own log ended before the time that was asked for.
+    pub log_ended_first: bool,
 }
 
 /// Restores into a directory that is missing, empty, or left by a restore that did not finish. The
@@ -66,14 +68,20 @@ pub fn restore(
     options: Options,
     progress: Progress<'_>,
 ) -> Result<RestoreReport> {
+    let (recovery, read_only) = (Recovery::Full, ReadOnly::Off);
     let options =
-        Options { recovery: Recovery::Full, background: false, no_steal: false, ..options }
-            .clamped();
+        Options { recovery, read_only, background: false, no_steal: false, ..options }.clamped();
     let vfs = &*options.vfs();
-    let manifest = Manifest::read(vfs, &request.backup)?;
+    let (dest, backup) = (&vfs.resolve(dest), &vfs.resolve(&request.backup));
+    let logs: Vec<PathBuf> = request.logs.iter().map(|dir| vfs.resolve(dir)).collect();
+    let manifest = Manifest::read(vfs, backup)?;
     ensure_vacant(vfs, dest)?;
+    // The database is for the owner of its directory, and a new directory for the owner of the backup.
+    vfs.create_for_owner_of(&backup.join(MANIFEST_FILE)).during("open", backup)?;
+    vfs.entrust(dest);
     vfs.ensure_dir(dest).during("create", dest)?;
-    let locks = vec![layout::lock(vfs, dest)?];
+    vfs.create_for_owner_of(dest).during("open", dest)?;
+    let locks = vec![layout::lock(vfs, dest, Sharing::Exclusive)?];
     ensure_vacant(vfs, dest)?;
 
     let identity = Identity { history: vfs.random(), ..manifest.master.identity };
@@ -83,18 +91,26 @@ pub fn restore(
     vfs.sync_dir(dest).during("sync", dest)?;
 
     let log_dir = dest.join(LOG_DIR);
-    let gathered = gather_log(vfs, &manifest, &request.backup, &request.logs, &log_dir);
+    let gathered = gather_log(vfs, &manifest, backup, &logs, &log_dir)
+        .and_then(|end| ensure_reaches_checkpoints(vfs, &logs, &manifest, end));
     let config = log_config(dest, &options, &master);
     let found = Log::open(hamal_wal::Config { read_only: true, ..config.clone() }, manifest.end)
         .map_err(|error| gathered.clone().err().unwrap_or(error.into()))?;
-    let (end_lsn, last_commit) = find_stop(&found, &manifest, request.until, gathered)?;
+    let Stop { end_lsn, last_commit, log_ended_first } =
+        find_stop(&found, &manifest, request.until, gathered)?;
+    if log_ended_first && !logs.iter().any(|dir| is_live_log(vfs, dir)) {
+        return Err(refusal(format!(
+            "the log that was given ends before that time, at LSN {end_lsn}, and an archive lacks the latest \
+             commits; give the old database's log too, or restore to the end of the log"
+        )));
+    }
     drop(found);
     hamal_wal::truncate(vfs, &log_dir, end_lsn)?;
 
     let data = DataFile::open(vfs, dest, Open::Create)?;
     let path = dest.join(DATA_FILE);
     let copy = vfs.open(&path, Open::Write).during("open", &path)?;
-    manifest.read_data(vfs, &request.backup, |offset, bytes| {
+    manifest.read_data(vfs, backup, |offset, bytes| {
         progress(offset + bytes.len() as u64, manifest.data_len);
         Ok(copy.write_fully(bytes, offset).during("write", &path)?)
     })?;
@@ -109,7 +125,8 @@ pub fn restore(
     engine.close()?;
     engine.checkpointer.lock().file.rename(vfs, &dest.join(MASTER_FILE))?;
     vfs.sync_dir(dest).during("sync", dest)?;
-    Ok(RestoreReport { end_lsn, last_commit, rolled_back: engine.recovery_report().losers })
+    let rolled_back = engine.recovery_report().losers;
+    Ok(RestoreReport { end_lsn, last_commit, rolled_back, log_ended_first })
 }
 
 fn ensure_vacant(vfs: &dyn Vfs, dest: &Path) -> Result<()> {
@@ -171,17 +188,53 @@ fn log_dirs_of(vfs: &dyn Vfs, dir: &Path) -> Result<Vec<PathBuf>> {
     Ok(dirs)
 }
 
-/// Where to cut the log, and the last commit before that. What kept more log from being `gathered`
-/// matters only if the point has not been reached by then.
-fn find_stop(
-    log: &Log,
-    manifest: &Manifest,
-    until: Until,
-    gathered: Result<Lsn>,
-) -> Result<(Lsn, Option<(TxnId, SystemTime)>)> {
-    let refusal = |reason: String| {
-        Error::new(ErrorKind::InvalidOption, format!("cannot restore to that point: {reason}"))
+/// Whether a directory is a database, or one in which a database writes its log. Unlike an archive or a
+/// backup, that has every commit there ever was.
+fn is_live_log(vfs: &dyn Vfs, dir: &Path) -> bool {
+    let has = |dir: &Path, wanted: &str| {
+        vfs.list(dir).is_ok_and(|names| names.iter().any(|name| name == wanted))
     };
+    let home = dir.parent().filter(|_| dir.ends_with(LOG_DIR)).unwrap_or(dir);
+    let is_used = |dir| [MASTER_FILE, DATA_FILE, LOCK_FILE].iter().any(|name| has(dir, name));
+    (is_used(dir) || is_used(home) || has(dir, LOG_DIR)) && !has(home, MANIFEST_FILE)
+}
+
+/// Passes on the `end` of the gathered log, unless a database among the `logs` knows of more.
+fn ensure_reaches_checkpoints(
+    vfs: &dyn Vfs,
+    logs: &[PathBuf],
+    manifest: &Manifest,
+    end: Lsn,
+) -> Result<Lsn> {
+    for dir in logs {
+        let file = MasterFile::open(vfs, &dir.join(MASTER_FILE), Open::Read);
+        // One that is in use has gone on since its log was gathered.
+        if let Ok(master) = file.and_then(|file| file.read())
+            && master.identity == manifest.master.identity
+            && master.checkpoint.end > end
+            && layout::lock(vfs, dir, Sharing::Shared).is_ok()
+        {
+            return Err(hamal_wal::Error::Gap { dir: dir.clone(), lsn: end }.into());
+        }
+    }
+    Ok(end)
+}
+
+fn refusal(reason: String) -> Error {
+    Error::new(ErrorKind::InvalidOption, format!("cannot restore to that point: {reason}"))
+}
+
+/// Where to cut the log.
+struct Stop {
+    end_lsn: Lsn,
+    last_commit: Option<(TxnId, SystemTime)>,
+    /// Nothing in the log shows that it goes on until the time that was asked for.
+    log_ended_first: bool,
+}
+
+/// What kept more log from being `gathered`
+/// matters only if the point has not been reached by then.
+fn find_stop(log: &Log, manifest: &Manifest, until: Until, gathered: Result<Lsn>) -> Result<Stop> {
     let too_early = || {
         refusal(format!(
             "the backup ended after it, at LSN {}; use an earlier backup",
@@ -208,7 +261,8 @@ fn find_stop(
             Until::BeforeTransaction(id) => commit.is_some_and(|(txn, _)| txn == TxnId(id)),
         };
         if is_past {
-            return if lsn < manifest.end { Err(too_early()) } else { Ok((lsn, last_commit)) };
+            let stop = Stop { end_lsn: lsn, last_commit, log_ended_first: false };
+            return if lsn < manifest.end { Err(too_early()) } else { Ok(stop) };
         }
         last_commit = commit.or(last_commit);
     }
@@ -220,6 +274,10 @@ fn find_stop(
         Until::BeforeTransaction(id) => Err(refusal(format!(
             "the log from the backup up to LSN {end} has no commit of transaction {id}"
         ))),
-        _ => Ok((end, last_commit)),
+        _ => {
+            let known = last_commit.map(|(_, time)| time).max(Some(moment(manifest.end_time)));
+            let log_ended_first = matches!(until, Until::Time(time) if known < Some(time));
+            Ok(Stop { end_lsn: end, last_commit, log_ended_first })
+        }
     }
 }

@@ -92,7 +92,8 @@ impl MasterFile {
         self.file
             .write_fully(&master.encode(FORMAT_VERSION), offset)
             .during("write", &self.path)?;
-        self.file.sync().during("sync", &self.path)
+        self.file.sync().during("sync", &self.path)?;
+        if self.file.is_removed() { Err(hamal_wal::Error::removed(&self.path)) } else { Ok(()) }
     }
 
     /// Durably makes `master` the file's only record, and gives the file all the space it will need.

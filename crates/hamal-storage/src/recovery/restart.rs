@@ -47,6 +47,8 @@ impl Engine {
     pub fn resume_transactions(&self) -> Result<()> {
         for Entry { progress, state } in self.transactions.entries() {
             match state {
+                // A loser is then never undone on its pages. Snapshots pass over its changes.
+                State::Running if self.options.is_read_only() => {}
                 State::Running => self.adopt(Work::resume(self, progress), true),
                 State::Prepared(lsn) => self.resume_prepared(Work::resume(self, progress), lsn)?,
                 State::Committed(_) | State::Aborted(_) => {}
@@ -166,14 +168,19 @@ impl Engine {
     }
 
     pub fn recovery_report(&self) -> RecoveryReport {
-        let losers_left =
-            self.restart.orphans.lock().iter().filter(|orphan| orphan.is_loser).count() as u64;
+        let report = self.restart.report.lock().clone();
+        let losers_left = match self.options.is_read_only() {
+            true => report.losers,
+            false => {
+                self.restart.orphans.lock().iter().filter(|orphan| orphan.is_loser).count() as u64
+            }
+        };
         RecoveryReport {
             redone_records: self.pool.counts.redone_records.load(Ordering::Relaxed),
             pages_redone_on_demand: self.pool.counts.redone_on_demand.load(Ordering::Relaxed),
             pages_left: self.pool.dirty.awaiting_redo() as u64,
             losers_left,
-            ..self.restart.report.lock().clone()
+            ..report
         }
     }
 }

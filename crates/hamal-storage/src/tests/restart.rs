@@ -40,7 +40,7 @@ fn a_newer_format_is_refused_and_left_as_it_is() {
     let storage = Storage::open(dir.path(), Options::default()).unwrap();
     let newer = storage.engine().checkpointer.lock().master.encode(FORMAT_VERSION + 1);
     drop(storage);
-    DiskVfs
+    DiskVfs::default()
         .open(&dir.path().join(MASTER_FILE), Open::Write)
         .unwrap()
         .write_fully(&newer, 0)
@@ -48,7 +48,7 @@ fn a_newer_format_is_refused_and_left_as_it_is() {
     std::fs::remove_file(dir.path().join("lock")).unwrap();
 
     let contents = || {
-        DiskVfs
+        DiskVfs::default()
             .list(dir.path())
             .unwrap()
             .into_iter()

@@ -140,7 +140,7 @@ impl Transaction {
             self.rollback();
         }
         self.work.is_open = true;
-        self.work.isolation = isolation;
+        self.set_isolation(isolation);
         self.work.locker.set_session(Arc::as_ptr(&self.work.settings.cancel).addr());
     }
 
@@ -149,9 +149,12 @@ impl Transaction {
         self.work.is_open
     }
 
-    /// Changes the level for what follows.
+    /// Changes the level for what follows. A read-only database has only snapshots: a read under locks
+    /// would wait for the losers of a crash, which nothing rolls back.
+    #[inline]
     pub fn set_isolation(&mut self, isolation: Isolation) {
-        self.work.isolation = isolation;
+        let is_read_only = self.storage.options().is_read_only();
+        self.work.isolation = if is_read_only { Isolation::Snapshot } else { isolation };
     }
 
     /// The handle's settings.

@@ -158,6 +158,10 @@ impl Engine {
             }
         }
         self.set_aside(&work);
+        // Nothing can decide it or write beside it, so its locks would only keep readers waiting for good.
+        if self.options.is_read_only() {
+            self.locks.release_all(&work.locker, Lsn::NONE);
+        }
         self.prepared.put(name, time, work);
         Ok(())
     }

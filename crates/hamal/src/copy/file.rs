@@ -7,6 +7,7 @@ use std::path::Path;
 use hamal_sql::copy::Options;
 use hamal_sql::parse::{Copy, CopyEnd};
 use hamal_sql::session::Prepared;
+use hamal_storage::{DiskVfs, Vfs};
 
 use super::{CopyIn, CopyOut, io_error};
 use crate::{Connection, Error, Result, SqlState};
@@ -29,7 +30,7 @@ fn run(connection: &Connection, prepared: &Prepared, copy: &Copy) -> Result<u64>
                 .with_hint("Run it with copy_from or copy_to."));
         }
     };
-    connection.session().check_files_allowed()?;
+    connection.try_session()?.check_files_allowed()?;
     let name = format!("file \"{path}\"");
     if copy.to {
         return save(CopyOut::begin(connection, prepared, &options)?, Path::new(path), &name);
@@ -42,6 +43,8 @@ fn run(connection: &Connection, prepared: &Prepared, copy: &Copy) -> Result<u64>
 /// Writes beside the file and then renames, so that a COPY that fails leaves the old one whole.
 fn save(output: CopyOut, path: &Path, name: &str) -> Result<u64> {
     let failed = |error: io::Error| io_error(&format!("open {name} for writing"), &error);
+    // The working directory may change before the rename.
+    let path = &DiskVfs::default().resolve(path);
     let existing = fs::symlink_metadata(path).ok();
     // A rename would replace a link, a pipe or a device, instead of writing to it.
     if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {

@@ -67,7 +67,7 @@ impl Connection {
 
     /// Passes on the outcome of a step of COPY. An error fails the transaction, as any statement's.
     pub(crate) fn checked<T>(&self, outcome: Result<T>) -> Result<T> {
-        outcome.inspect_err(|_| self.session().fail_copy())
+        outcome.inspect_err(|_| drop(self.try_session().map(|mut session| session.fail_copy())))
     }
 }
 

@@ -54,7 +54,7 @@ impl<'conn> CopyOut<'conn> {
         copy: &Prepared,
         options: &Options,
     ) -> Result<Self> {
-        let query = connection.session().prepare_copy_query(copy)?;
+        let query = connection.try_session()?.prepare_copy_query(copy)?;
         let query = Statement::new(connection, query);
         let source = match options.format {
             Format::Text | Format::Csv | Format::Binary => {

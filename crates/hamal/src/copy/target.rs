@@ -17,7 +17,7 @@ pub struct Target<'conn> {
 
 impl<'conn> Target<'conn> {
     pub fn begin(connection: &'conn Connection, copy: &Copy) -> Result<Self> {
-        let load = connection.session().begin_load(copy)?;
+        let load = connection.try_session()?.begin_load(copy)?;
         Ok(Self { connection, load, ended: false })
     }
 
@@ -39,7 +39,7 @@ impl<'conn> Target<'conn> {
 
     /// Inserts `rows`. `place` says where in the data one of them stands.
     pub fn insert(&mut self, rows: &mut Batch, place: impl FnOnce(usize) -> String) -> Result<()> {
-        self.connection.session().load(&mut self.load, rows, place)
+        self.connection.try_session()?.load(&mut self.load, rows, place)
     }
 
     pub fn insert_lines(&mut self, rows: &mut Rows) -> Result<()> {
@@ -47,15 +47,17 @@ impl<'conn> Target<'conn> {
     }
 
     pub fn finish(mut self) -> Result<u64> {
-        let rows = self.connection.session().finish_load(&mut self.load)?;
+        let rows = self.connection.try_session()?.finish_load(&mut self.load)?;
         self.ended = true;
         Ok(rows)
     }
 
     /// Fails the statement now, instead of when this is dropped.
     pub fn abandon(&mut self) {
-        if !std::mem::replace(&mut self.ended, true) {
-            self.connection.session().abandon_load(&self.load);
+        if !std::mem::replace(&mut self.ended, true)
+            && let Ok(mut session) = self.connection.try_session()
+        {
+            session.abandon_load(&self.load);
         }
     }
 }

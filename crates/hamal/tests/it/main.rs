@@ -21,6 +21,9 @@ mod parameters;
 #[cfg(feature = "parquet")]
 mod parquet_types;
 mod plans;
+#[cfg(unix)]
+mod process;
+mod read_only;
 mod reopening;
 mod sequences;
 mod statements;

@@ -48,7 +48,11 @@ pub fn converse(shell: &mut Shell, directory: Option<&Path>) -> Result {
         let place = directory.map_or("in memory, so nothing is saved".into(), |path| {
             format!("in {}", path.display())
         });
-        shell.say(&format!("Hamal {}, {place}. Type \\? for help.", env!("CARGO_PKG_VERSION")))?;
+        let only = if shell.connection.setting("read_only")? == "on" { ", read-only" } else { "" };
+        shell.say(&format!(
+            "Hamal {}, {place}{only}. Type \\? for help.",
+            env!("CARGO_PKG_VERSION")
+        ))?;
     }
     loop {
         match prompt.read_statement_line() {
