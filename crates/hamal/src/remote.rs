@@ -93,4 +93,9 @@ impl Remote<'_> {
     pub fn idle_timeout(self) -> Option<Duration> {
         self.0.session().idle_timeout()
     }
+
+    /// The setting `log_min_duration_statement`, unless it is off. The logging is the server's job.
+    pub fn slow_statement_threshold(self) -> Option<Duration> {
+        self.0.session().slow_statement_threshold()
+    }
 }

@@ -124,3 +124,8 @@ pub fn printer<'a>(table: &'a Table, style: &'a Style) -> Box<dyn Printer + 'a> 
         Format::Markdown => Box::new(markdown::Markdown::new(table, style)),
     }
 }
+
+/// For a log: what someone stored or sent must not pass for a line of its own.
+pub fn one_line(text: &str) -> String {
+    escape_controls(&text.replace('\n', "\\n")).to_string()
+}

@@ -9,7 +9,7 @@ use hamal::{Commit, Log, LogRecord, Options};
 
 use super::timestamp;
 use crate::Outcome;
-use crate::print::escape_controls;
+use crate::print::one_line;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -126,9 +126,4 @@ fn describe_commit(commit: &Commit) -> String {
 
 fn or_dash(text: &str) -> String {
     if text.is_empty() { "-".into() } else { one_line(text) }
-}
-
-/// Tags and names are whatever someone stored, and must not pass for lines of their own.
-fn one_line(text: &str) -> String {
-    escape_controls(&text.replace('\n', "\\n")).to_string()
 }

@@ -11,6 +11,6 @@ use std::time::SystemTime;
 use hamal::{ToSql, Value};
 
 /// A time as a `timestamptz` in UTC, which `--until-time` reads back exactly.
-fn timestamp(time: SystemTime) -> String {
+pub fn timestamp(time: SystemTime) -> String {
     time.to_sql().map(|output| Value::from(output).to_string()).unwrap_or_default()
 }

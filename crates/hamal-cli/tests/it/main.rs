@@ -13,6 +13,8 @@ mod serve;
 mod slt;
 #[cfg(unix)]
 mod terminal;
+#[cfg(unix)]
+mod users;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

@@ -14,6 +14,7 @@ mod reply;
 mod simple;
 mod spool;
 mod statement;
+mod trace;
 mod transaction;
 
 use std::rc::Rc;
@@ -98,7 +99,17 @@ impl<'a, 's> Session<'a, 's> {
     }
 
     fn answer(&mut self) -> Result<()> {
-        match self.wire.receive()? {
+        let request = self.wire.receive()?;
+        let timed = self.time(&request);
+        let outcome = self.dispatch(request);
+        if let Some(timed) = timed {
+            self.trace_if_slow(timed);
+        }
+        outcome
+    }
+
+    fn dispatch(&mut self, request: Request) -> Result<()> {
+        match request {
             Request::Query(query) => self.query(&query.query),
             Request::Parse(parse) => self.parse(parse),
             Request::Bind(bind) => self.bind(bind),
@@ -123,6 +134,7 @@ impl<'a, 's> Session<'a, 's> {
     }
 
     fn send_error(&mut self, error: &Error) -> Result<()> {
+        self.trace_if_fault(error);
         self.fail_transaction();
         self.send_notices()?;
         self.wire.send(&error_response("ERROR", error))

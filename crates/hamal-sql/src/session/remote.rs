@@ -72,6 +72,11 @@ impl Session {
     pub fn idle_timeout(&self) -> Option<Duration> {
         self.state.settings.current.idle_timeout
     }
+
+    /// The setting `log_min_duration_statement`, unless it is off.
+    pub fn slow_statement_threshold(&self) -> Option<Duration> {
+        self.state.settings.current.slow_statement_threshold
+    }
 }
 
 impl Prepared {

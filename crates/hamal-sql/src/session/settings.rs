@@ -18,6 +18,7 @@ pub const OPEN_OPTIONS: &[&str] = &[
     "default_transaction_read_only",
     "idle_in_transaction_session_timeout",
     "lock_timeout",
+    "log_min_duration_statement",
     "search_path",
     "statement_timeout",
     "synchronous_commit",
@@ -91,6 +92,8 @@ pub struct Values {
     /// How long a server lets its client stay silent inside a transaction.
     pub idle_timeout: Option<Duration>,
     pub lock_timeout: Option<Duration>,
+    /// How long a statement runs before a server logs it.
+    pub slow_statement_threshold: Option<Duration>,
     pub statement_timeout: Option<Duration>,
     pub synchronous_commit: bool,
     pub schemas: Vec<String>,
@@ -116,6 +119,7 @@ impl Default for Values {
             read_only: false,
             idle_timeout: None,
             lock_timeout: None,
+            slow_statement_threshold: None,
             statement_timeout: None,
             synchronous_commit: true,
             schemas: vec!["$user".into(), "public".into()],
@@ -131,7 +135,7 @@ impl Default for Values {
 impl Values {
     /// Changes the setting `name`, which is in lower case.
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
-        let timeout = |millis| (millis > 0).then(|| Duration::from_millis(millis));
+        let timeout = |millis| (millis > 0).then(|| Duration::from_millis(millis as u64));
         match name {
             "audit_tag" => self.audit_tag = value.into(),
             "default_transaction_isolation" => self.isolation = isolation_level(name, value)?,
@@ -140,6 +144,10 @@ impl Values {
                 self.idle_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?)
             }
             "lock_timeout" => self.lock_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?),
+            "log_min_duration_statement" => {
+                let millis = quantity(name, value, MILLISECONDS, -1)?;
+                self.slow_statement_threshold = millis.try_into().ok().map(Duration::from_millis)
+            }
             "statement_timeout" => {
                 self.statement_timeout = timeout(quantity(name, value, MILLISECONDS, 0)?)
             }
@@ -203,6 +211,8 @@ impl Values {
             "default_transaction_read_only" => on_or_off(self.read_only),
             "idle_in_transaction_session_timeout" => timeout(self.idle_timeout),
             "lock_timeout" => timeout(self.lock_timeout),
+            "log_min_duration_statement" if self.slow_statement_threshold.is_none() => "-1".into(),
+            "log_min_duration_statement" => timeout(self.slow_statement_threshold),
             "statement_timeout" => timeout(self.statement_timeout),
             "synchronous_commit" => on_or_off(self.synchronous_commit),
             "timezone" => self.zone.name().into(),
@@ -346,7 +356,7 @@ fn time_zone(value: &str) -> Option<TimeZone> {
 }
 
 /// Reads a number with one of `units`, or else in the unit that counts 1.
-fn quantity(name: &str, value: &str, units: &[(&str, f64)], least: u64) -> Result<u64> {
+fn quantity(name: &str, value: &str, units: &[(&str, f64)], least: i32) -> Result<i64> {
     let number = value.trim().trim_end_matches(char::is_alphabetic);
     let unit = &value.trim()[number.len()..];
     let factor = if unit.is_empty() {
@@ -360,14 +370,14 @@ fn quantity(name: &str, value: &str, units: &[(&str, f64)], least: u64) -> Resul
             .with_hint(format!("Valid units for this parameter are {}.", known.join(", "))));
     };
     let amount = (number * factor).round();
-    if !(least as f64..=f64::from(i32::MAX)).contains(&amount) {
+    if !(f64::from(least)..=f64::from(i32::MAX)).contains(&amount) {
         let base = units.iter().find(|unit| unit.1 == 1.0).map_or("", |unit| unit.0);
         return Err(SqlState::INVALID_PARAMETER_VALUE.error(format!(
             "{amount} {base} is outside the valid range for parameter \"{name}\" ({least} .. {})",
             i32::MAX
         )));
     }
-    Ok(amount as u64)
+    Ok(amount as i64)
 }
 
 /// Writes an amount in the largest unit that divides it.

@@ -1,15 +1,17 @@
 //! `hamal serve`: lets PostgreSQL's clients connect to a database.
 
+mod log;
+
 use std::env::VarError;
 use std::error::Error;
-use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
 use hamal_server::{Options, create_password_file, read_password_file};
 
+use self::log::Log;
 use crate::Outcome;
 
 const PASSWORD_VARIABLE: &str = "HAMAL_PASSWORD";
@@ -19,11 +21,17 @@ const PASSWORD_FILE: &str = "password";
 
 #[derive(clap::Args)]
 #[command(after_help = "The password comes from --password-file, or else from HAMAL_PASSWORD. \
-                        With neither, a random one is made and kept in DIR/password.")]
+                        With neither, a random one is made and kept in DIR/password.\n\n\
+                        Starts, stops, recovery and faults are logged on standard error. To log \
+                        slow statements too, give --set log_min_duration_statement=250ms.")]
 pub struct Args {
     /// The database's directory, which is created if it is missing
     #[arg(value_name = "DIR")]
     directory: PathBuf,
+
+    /// Change no file of the database, and refuse writes
+    #[arg(long)]
+    read_only: bool,
 
     /// The address to listen on; port 0 takes any that is free
     #[arg(long, value_name = "HOST:PORT", default_value = Options::DEFAULT_ADDRESS)]
@@ -71,8 +79,19 @@ pub struct Args {
 
 /// Serves until SIGTERM or SIGINT, and then closes the database.
 pub fn run(args: &Args, open: &hamal::Options) -> Outcome {
+    let log = Log::install()?;
+    let outcome = serve(args, open, &log);
+    log.close(outcome.is_ok().then_some("stopped"));
+    outcome
+}
+
+fn serve(args: &Args, open: &hamal::Options, log: &Log) -> Outcome {
+    let (version, pid) = (env!("CARGO_PKG_VERSION"), std::process::id());
+    tracing::info!(pid, "Hamal {version} is opening \"{}\"", args.directory.display());
+    let open = if args.read_only { &open.clone().read_only(true) } else { open };
     let database = open.open(&args.directory)?;
-    let mut options = access(args)?
+    let mut first_lines = Vec::new();
+    let mut options = access(args, database.is_read_only(), &mut first_lines)?
         .listen(&args.listen)
         .allow_plaintext(args.allow_plaintext)
         .allow_files(args.allow_files)
@@ -84,14 +103,21 @@ pub fn run(args: &Args, open: &hamal::Options) -> Outcome {
         options = options.tls(certificates, key);
     }
     let server = hamal_server::start(&database, options).map_err(explain)?;
-    say(&format!("listening on {}", server.address()));
+    first_lines.push(format!("listening on {}", server.address()));
+    log.open(&first_lines);
+    let only = if database.is_read_only() { ", read-only" } else { "" };
+    tracing::info!("ready for connections{only}");
     server.wait();
     drop(database);
-    say("stopped");
+    tracing::info!("the database is closed");
     Ok(ExitCode::SUCCESS)
 }
 
-fn access(args: &Args) -> Result<Options, Box<dyn Error>> {
+fn access(
+    args: &Args,
+    is_read_only: bool,
+    said: &mut Vec<String>,
+) -> Result<Options, Box<dyn Error>> {
     if args.trust {
         return Ok(Options::trusting());
     }
@@ -105,10 +131,15 @@ fn access(args: &Args) -> Result<Options, Box<dyn Error>> {
             let path = args.directory.join(PASSWORD_FILE);
             let password = if path.exists() {
                 read_password_file(&path)?
+            } else if is_read_only {
+                let advice = format!("Give --password-file, or set {PASSWORD_VARIABLE}.");
+                return Err(format!("a read-only database cannot keep a password\n{advice}").into());
             } else {
-                create_password_file(&path)?
+                let password = create_password_file(&path)?;
+                give_to_owner(&path, &args.directory);
+                password
             };
-            say(&format!("the password is in {}", path.display()));
+            said.push(format!("the password is in {}", path.display()));
             password
         }
     };
@@ -128,7 +159,15 @@ fn explain(error: hamal_server::Error) -> String {
     format!("{error}\n{advice}")
 }
 
-/// A server goes on even if nobody reads what it says.
-fn say(message: &str) {
-    let _ = writeln!(io::stderr(), "hamal: {message}");
+/// A password that stayed root's would keep the owner of the database from serving it.
+#[cfg(unix)]
+fn give_to_owner(file: &Path, directory: &Path) {
+    use std::os::unix::fs::{MetadataExt, lchown};
+    if let Ok(master) = directory.join("master").metadata() {
+        // Only root may give a file away, and nobody else should.
+        let _ = lchown(file, Some(master.uid()), Some(master.gid()));
+    }
 }
+
+#[cfg(not(unix))]
+fn give_to_owner(_: &Path, _: &Path) {}
