@@ -42,8 +42,12 @@ pub fn evaluate(function: &ScalarFunction, args: &[Expr]) -> Option<Result<Value
     let types: Vec<Type> = args.iter().map(|arg| arg.ty).collect();
     let most = values.iter().map(Value::memory).max().unwrap_or(0) + MAX_GROWTH;
     let clock = &mut Clock { zone: TimeZone::utc(), now: Timestamp(0) };
-    Some(function.call(&values, &types, clock))
-        .filter(|result| !result.as_ref().is_ok_and(|value| value.memory() > most))
+    let result = function.call(&values, &types, clock);
+    if result.as_ref().is_ok_and(|value| value.memory() > most) {
+        crate::interrupt::poll_now();
+        return None;
+    }
+    Some(result)
 }
 
 /// Whether a simplified expression is a call on constants, which is still there because it fails.

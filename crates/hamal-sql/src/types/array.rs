@@ -63,16 +63,20 @@ impl Array {
         if inner.starts_with('{') {
             return Err(Error::unsupported("an array of more than one dimension"));
         }
-        let (mut items, mut chars) = (Vec::new(), inner.chars().peekable());
-        let mut more = !inner.is_empty();
-        while more {
+        let (mut chars, mut more) = (inner.chars().peekable(), !inner.is_empty());
+        let mut next_item = || {
             let (item, literal) = read_item(&mut chars).ok_or_else(malformed)?;
             let null = !literal && item.eq_ignore_ascii_case("null");
-            items.push(if null { Value::Null } else { Value::parse(&item, element, clock)? });
-            check_items(items.len())?;
-            more = chars.next().is_some();
-        }
-        Ok(Self::new(element, items))
+            let value = if null { Value::Null } else { Value::parse(&item, element, clock)? };
+            Ok((value, chars.next().is_some()))
+        };
+        // Padding can make the items far larger than their text.
+        let items = std::iter::from_fn(|| {
+            let item: Result<_> = std::mem::take(&mut more).then(&mut next_item)?;
+            more = matches!(item, Ok((_, true)));
+            Some(item.map(|(value, _)| value))
+        });
+        Self::collect(element, items)
     }
 
     pub(super) fn write(&self, zone: &TimeZone, out: &mut dyn fmt::Write) -> fmt::Result {

@@ -132,7 +132,11 @@ pub(crate) fn fit_length(text: &str, ty: Type, truncate: bool) -> Result<Cow<'_,
     }
     match if ty.kind() == Kind::Char { limit - text.chars().count() } else { 0 } {
         0 => Ok(text.into()),
-        padding => Ok(text.chars().chain(std::iter::repeat_n(' ', padding)).collect()),
+        padding => {
+            let mut padded = " ".repeat(text.len() + padding);
+            padded.replace_range(..text.len(), text);
+            Ok(padded.into())
+        }
     }
 }
 

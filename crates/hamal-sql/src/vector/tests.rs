@@ -126,7 +126,7 @@ fn copying_and_filtering_match_a_list() {
             assert_eq!(values(&vector), model);
             assert_eq!(vector.has_nulls(), model.contains(&Value::Null));
             if let Data::Bytes(strings) = vector.data() {
-                assert_eq!(strings.total_bytes(), strings.iter().map(<[u8]>::len).sum());
+                assert_eq!(strings.total_bytes(), strings.iter().map(<[u8]>::len).sum::<usize>());
             }
         }
     }

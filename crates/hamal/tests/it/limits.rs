@@ -88,6 +88,11 @@ fn deep_statements_work() {
         );
         let joins = joined(300, " ", |at| format!("JOIN t t{at} ON t{at}.id = t{}.n", at - 1));
         assert_eq!(answer(conn, &format!("SELECT count(*) FROM t t0 {joins}")), 2);
+        let pattern = nested(120, "(", "a", ")*");
+        assert_eq!(
+            value(nested(800, "abs(", &format!("regexp_count(n::text, '{pattern}')"), ")")),
+            2
+        );
         let withs = nested(480, "WITH a AS (", "SELECT 1::bigint AS n", ") SELECT n FROM a");
         assert_eq!(answer(conn, &withs), 1);
         let bracketed = joined(100, " ", |at| format!("LEFT JOIN t t{at} ON t{at}.id = t0.n + 1)"));
@@ -137,6 +142,10 @@ fn what_is_too_deep_is_refused() {
         assert_eq!(
             refusal(conn, &format!("SELECT FROM json_table('1', '$' COLUMNS({columns}))")),
             "0A000"
+        );
+        assert_eq!(
+            refusal(conn, &format!("SELECT 'a' ~ '{}'", nested(5_000, "(", "a", ")"))),
+            "2201B"
         );
         for verb in ["DESC ", "DESCRIBE ", "DESC EXPLAIN ", "IF true THEN ", "PREPARE p AS "] {
             assert_eq!(refusal(conn, &nested(10_000, verb, "SELECT 1", "")), "42601", "{verb}");

@@ -101,6 +101,8 @@ fn what_cannot_fit_is_refused() {
     ] {
         assert_eq!(code(conn.execute_batch(&sql)), expected, "{}", &sql[..40]);
     }
+    let literal = format!("{{a{}}}", ",a".repeat(1000));
+    assert_eq!(code(conn.execute("INSERT INTO t VALUES ($1)", (literal,))), "54000");
     assert_eq!(one::<i32>(&conn, "SELECT 1"), 1);
 }
 

@@ -49,6 +49,7 @@ impl Node for Call {
             let (budget, what) = (&mut scope.state.budget, "the values of an expression");
             let held = self.memory.require(self.out.memory(), budget, what);
             held.map_err(|error| if self.out.len() > 1 { too_wide() } else { error })?;
+            scope.count_work(self.out.memory())?;
         }
         Ok(&self.out)
     }

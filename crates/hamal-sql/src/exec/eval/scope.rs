@@ -57,7 +57,7 @@ impl<'s> Scope<'_, 's> {
         }
     }
 
-    /// Notes that so many values were read or compared, and now and then looks for an interrupt.
+    /// Notes that so many values were read, or bytes made, and now and then looks for an interrupt.
     /// One batch through an expression of a million terms is long.
     #[inline]
     pub(super) fn count_work(&mut self, values: usize) -> Result<()> {

@@ -37,6 +37,11 @@ pub(super) struct Regex {
     stepped: OnceCell<Result<(DFA, RefCell<Cache>)>>,
 }
 
+/// Compiling recurses over the pattern's groups, which may nest 250 deep.
+fn with_stack<T>(compile: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(1 << 20, 4 << 20, compile)
+}
+
 /// One match.
 pub(super) struct Match<'t> {
     text: &'t str,
@@ -70,10 +75,14 @@ impl Regex {
         syntax: syntax::Config,
         reason: fn(&str) -> &'static str,
     ) -> Result<Self> {
-        let fast = meta::Regex::builder().syntax(syntax).build(&pattern).map_err(|error| {
-            let complaint = error.syntax_error().map(ToString::to_string);
-            complaint.map_or_else(too_complex, |complaint| invalid_expression(reason(&complaint)))
-        })?;
+        let fast =
+            with_stack(|| meta::Regex::builder().syntax(syntax).build(&pattern).map_err(Box::new))
+                .map_err(|error| {
+                    let complaint = error.syntax_error().map(ToString::to_string);
+                    complaint.map_or_else(too_complex, |complaint| {
+                        invalid_expression(reason(&complaint))
+                    })
+                })?;
         let states = fast.memory_usage() / BYTES_PER_STATE + 1;
         if states.saturating_mul(fast.group_info().slot_len()) > MAX_SLOTS {
             return Err(too_complex());
@@ -133,10 +142,9 @@ impl Regex {
 
     fn stepped(&self) -> Result<&(DFA, RefCell<Cache>)> {
         let build = || {
-            let nfa = NFA::compiler().syntax(self.syntax).build(&self.pattern);
+            let nfa = with_stack(|| NFA::compiler().syntax(self.syntax).build(&self.pattern).ok());
             let config = DFA::config().skip_cache_capacity_check(true);
-            let dfa =
-                DFA::builder().configure(config).build_from_nfa(nfa.map_err(|_| too_complex())?);
+            let dfa = DFA::builder().configure(config).build_from_nfa(nfa.ok_or_else(too_complex)?);
             let dfa = dfa.map_err(|_| too_complex())?;
             let cache = RefCell::new(dfa.create_cache());
             Ok((dfa, cache))

@@ -90,6 +90,7 @@ fn reason(complaint: &str) -> &'static str {
         ("missing expression", "quantifier operand invalid"),
         ("repetition", "invalid repetition count(s)"),
         ("limit", "regular expression is too complex"),
+        ("maximum number of nested", "regular expression is too complex"),
     ];
     let last_line = complaint.lines().next_back().unwrap_or_default();
     reasons
