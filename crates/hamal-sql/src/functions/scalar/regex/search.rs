@@ -28,6 +28,10 @@ const BYTES_PER_STATE: usize = 48;
 /// A search keeps the bounds of each group for each state. This is the most of those.
 const MAX_SLOTS: usize = 4 << 20;
 
+/// How deep the crate lets a pattern nest, and the stack that it may take for each level.
+const MAX_NESTING: usize = 250;
+const STACK_PER_LEVEL: usize = 64 << 10;
+
 pub(super) struct Regex {
     fast: meta::Regex,
     states: usize,
@@ -37,9 +41,11 @@ pub(super) struct Regex {
     stepped: OnceCell<Result<(DFA, RefCell<Cache>)>>,
 }
 
-/// Compiling recurses over the pattern's groups, which may nest 250 deep.
-fn with_stack<T>(compile: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(1 << 20, 4 << 20, compile)
+/// Compiling recurses over the pattern's groups and repetitions, with large frames if unoptimised.
+fn with_stack<T>(pattern: &str, compile: impl FnOnce() -> T) -> T {
+    let levels = pattern.bytes().filter(|byte| b"(*+?{".contains(byte)).take(MAX_NESTING).count();
+    let room = (levels + 4) * STACK_PER_LEVEL;
+    stacker::maybe_grow(room, 2 * room, compile)
 }
 
 /// One match.
@@ -75,14 +81,13 @@ impl Regex {
         syntax: syntax::Config,
         reason: fn(&str) -> &'static str,
     ) -> Result<Self> {
-        let fast =
-            with_stack(|| meta::Regex::builder().syntax(syntax).build(&pattern).map_err(Box::new))
-                .map_err(|error| {
-                    let complaint = error.syntax_error().map(ToString::to_string);
-                    complaint.map_or_else(too_complex, |complaint| {
-                        invalid_expression(reason(&complaint))
-                    })
-                })?;
+        let fast = with_stack(&pattern, || {
+            meta::Regex::builder().syntax(syntax).build(&pattern).map_err(Box::new)
+        })
+        .map_err(|error| {
+            let complaint = error.syntax_error().map(ToString::to_string);
+            complaint.map_or_else(too_complex, |complaint| invalid_expression(reason(&complaint)))
+        })?;
         let states = fast.memory_usage() / BYTES_PER_STATE + 1;
         if states.saturating_mul(fast.group_info().slot_len()) > MAX_SLOTS {
             return Err(too_complex());
@@ -142,7 +147,9 @@ impl Regex {
 
     fn stepped(&self) -> Result<&(DFA, RefCell<Cache>)> {
         let build = || {
-            let nfa = with_stack(|| NFA::compiler().syntax(self.syntax).build(&self.pattern).ok());
+            let nfa = with_stack(&self.pattern, || {
+                NFA::compiler().syntax(self.syntax).build(&self.pattern).ok()
+            });
             let config = DFA::config().skip_cache_capacity_check(true);
             let dfa = DFA::builder().configure(config).build_from_nfa(nfa.ok_or_else(too_complex)?);
             let dfa = dfa.map_err(|_| too_complex())?;
