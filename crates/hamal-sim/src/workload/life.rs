@@ -23,6 +23,8 @@ const CONNECTIONS: usize = 3;
 pub enum Stop {
     /// The planned fault has left the database unusable, as it may.
     Fault,
+    /// This is a telling moment for a crash.
+    Now,
     Wrong(String),
 }
 
@@ -78,7 +80,7 @@ impl<'a> Life<'a> {
     ) -> Verdict<Life<'a>> {
         let mut clients = Vec::new();
         for _ in 0..CONNECTIONS {
-            let (connection, is_synchronous) = (database.connect()?, rng.u8(..6) > 0);
+            let (connection, is_synchronous) = (database.connect()?, rng.u8(..4) > 0);
             connection.set("synchronous_commit", if is_synchronous { "on" } else { "off" })?;
             let connection = Arc::new(Mutex::new(connection));
             clients.push(Client {
@@ -318,7 +320,12 @@ impl<'a> Life<'a> {
 
     fn random_statement(&mut self) -> Step {
         let tables = self.seen();
-        let is_reading = matches!(self.client().activity, Activity::Reading(_));
+        let is_reading = match self.client().activity {
+            Activity::Reading(_) => true,
+            // A commit that is not yet durable is worth a look.
+            Activity::Idle => !self.oracle.alternatives.is_empty() && self.rng.bool(),
+            Activity::Writing { .. } => false,
+        };
         let statement = match self.rng.choice(tables.keys()).filter(|_| is_reading) {
             Some(&number) => self.generator(&tables).select(number),
             None => self.generator(&tables).any(),
@@ -443,7 +450,11 @@ impl<'a> Life<'a> {
         // What a lone query shows is durable, even if it was committed asynchronously.
         let is_promise = self.client().is_synchronous && self.client().is_idle();
         if is_promise && !rows.is_empty() && !self.disk.has_struck() {
+            let was_in_doubt = !self.oracle.alternatives.is_empty();
             self.oracle.acknowledge(self.oracle.state.clone(), true);
+            if was_in_doubt && self.rng.bool() {
+                return Err(Stop::Now);
+            }
         }
         Ok(())
     }

@@ -46,7 +46,12 @@ struct Oracle {
 impl Oracle {
     fn acknowledge(&mut self, next: State, is_durable: bool) {
         let previous = std::mem::replace(&mut self.state, next);
-        if is_durable { self.alternatives.clear() } else { self.alternatives.push(previous) }
+        if is_durable {
+            self.alternatives.clear();
+        } else if previous != self.state {
+            self.note(format_args!("  not yet durable"));
+            self.alternatives.push(previous);
+        }
     }
 
     fn doubt(&mut self, next: State) {
@@ -224,7 +229,7 @@ impl Simulation {
             }
             match life.step() {
                 Ok(()) => {}
-                Err(Stop::Fault) => break,
+                Err(Stop::Fault | Stop::Now) => break,
                 Err(Stop::Wrong(problem)) => return Err(Failure(problem)),
             }
         }
