@@ -103,7 +103,12 @@ impl Storage {
 
     /// Commits or rolls back the transaction that was prepared under a name.
     pub fn finish_prepared(&self, name: &str, commit: bool) -> Result<()> {
-        self.engine().finish_prepared(name, commit)
+        self.engine().finish_prepared(name, None, commit)
+    }
+
+    /// Commits just the transaction with this id, and no other that has taken its name since.
+    pub fn commit_prepared(&self, name: &str, txn: crate::TxnId) -> Result<()> {
+        self.engine().finish_prepared(name, Some(txn), true)
     }
 
     /// Names, once, what each session and each handle that can make one holds a reference to. A session

@@ -93,6 +93,19 @@ fn the_example_moves_all_or_nothing_with_a_crash_at_every_step() -> Verdict {
 }
 
 #[test]
+fn a_commit_that_was_meant_for_one_transaction_spares_the_next_of_its_name() -> Verdict {
+    let database = open(&disk_with_rows(1))?;
+    let prepare = "BEGIN; UPDATE t SET v = 1; PREPARE TRANSACTION 'p'";
+    run(&database, prepare);
+    let first = database.storage().prepared()[0].txn;
+    run(&database, &format!("ROLLBACK PREPARED 'p'; {prepare}"));
+    assert_eq!(database.storage().commit_prepared("p", first).unwrap_err().sqlstate(), "42704");
+    assert_eq!(error_code(&database, "COMMIT PREPARED 'q'"), "42704");
+    assert_eq!(answer(&database, "SELECT gid, v FROM pg_prepared_xacts, t"), "p|0");
+    Ok(())
+}
+
+#[test]
 fn a_rollback_is_durable_even_if_its_undo_has_to_wait() -> Verdict {
     let disk = disk_with_rows(5);
     let database = open(&disk)?;

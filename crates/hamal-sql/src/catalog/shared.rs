@@ -83,24 +83,20 @@ impl Catalog {
     /// Commits a prepared transaction. If it changed the catalog, perhaps before a restart, the heap is
     /// read again: beforehand, since an error after the commit would leave the image behind for good.
     pub fn commit_prepared(&self, storage: &Storage, name: &str) -> Result<()> {
-        let txn = storage
-            .prepared()
-            .into_iter()
-            .find(|prepared| prepared.name == name)
-            .map(|prepared| prepared.txn);
-        let changes_catalog = |&txn: &TxnId| {
-            storage.locks().iter().any(|lock| lock.txn == Some(txn) && lock.table == Some(OBJECTS))
-        };
-        let Some(txn) = txn.filter(changes_catalog) else {
-            return Ok(storage.finish_prepared(name, true)?);
-        };
+        // No transaction has the id `NONE`, so storage then says that there is none of that name.
+        let prepared = storage.prepared().into_iter().find(|prepared| prepared.name == name);
+        let txn = prepared.map_or(TxnId::NONE, |prepared| prepared.txn);
+        if !storage.locks().iter().any(|lock| lock.txn == Some(txn) && lock.table == Some(OBJECTS))
+        {
+            return Ok(storage.commit_prepared(name, txn)?);
+        }
         let _publishing = self.publishing.write();
         let (_, records) =
             read_records(&mut storage.transaction(), Some(txn))?.ok_or_else(no_root)?;
         self.change(|image| {
             // Whoever the commit unblocks finds the version changed, and waits here for the image.
             self.invalidate_plans();
-            storage.finish_prepared(name, true)?;
+            storage.commit_prepared(name, txn)?;
             if !sabotage::active(Sabotage::PreparedDdlNotPublished) {
                 absorb(image, records);
             }

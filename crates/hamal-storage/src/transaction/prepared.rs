@@ -17,7 +17,7 @@ use crate::engine::Engine;
 use crate::lock::{Locker, Name, Request};
 use crate::record::{Head, Record, moment};
 use crate::recovery::transaction_table::State;
-use crate::{Error, ErrorKind, Heap, LockMode, PreparedInfo, Result, RowId};
+use crate::{Error, ErrorKind, Heap, LockMode, PreparedInfo, Result, RowId, TxnId};
 
 const MAX_NAME_LEN: usize = 199;
 const MAX_LISTED: usize = 1500;
@@ -171,7 +171,7 @@ impl Engine {
     ///
     /// It waits for no lock, and is not paced as other writes are: the transaction may be the very one
     /// that the others wait for, or that holds the log or the cache.
-    pub fn finish_prepared(&self, name: &str, commit: bool) -> Result<()> {
+    pub fn finish_prepared(&self, name: &str, txn: Option<TxnId>, commit: bool) -> Result<()> {
         self.log().ensure_running()?;
         self.start_threads();
         let missing = || {
@@ -180,8 +180,9 @@ impl Engine {
                 format!("prepared transaction with identifier \"{name}\" does not exist"),
             )
         };
-        let (info, mut work) =
-            self.prepared.0.lock().get_mut(name).and_then(Option::take).ok_or_else(missing)?;
+        let is_meant = |(info, _): &mut (PreparedInfo, Work)| txn.is_none_or(|txn| txn == info.txn);
+        let taken = self.prepared.0.lock().get_mut(name).and_then(|entry| entry.take_if(is_meant));
+        let (info, mut work) = taken.ok_or_else(missing)?;
         let mut actor = Actor { engine: self, work: &mut work };
         let decided = if commit { actor.log_commit() } else { actor.roll_back_prepared() };
         let lsn = match decided {
