@@ -17,6 +17,12 @@ pub fn resume(rows: &mut Rows<'_>) {
     rows.resume();
 }
 
+/// Has rows that were just started show their tables as they are now, also in a transaction that
+/// reads under locks.
+pub fn fix(rows: &mut Rows<'_>) -> Result<()> {
+    rows.fix()
+}
+
 /// Makes a run of `statement` fail with `0A000`, before it has done anything, if DDL has left it with
 /// other columns than these, which a client has been told of.
 pub fn promise_columns(statement: &mut Statement<'_>, columns: &[Column]) {

@@ -111,6 +111,11 @@ impl<'a> Rows<'a> {
         self.connection.session().resume(self.source.get_mut());
     }
 
+    #[cfg(feature = "unstable-remote")]
+    pub(crate) fn fix(&mut self) -> Result<()> {
+        self.connection.session().fix_rows(self.source.get_mut())
+    }
+
     /// Skips the remaining rows, and returns how many the statement changed or selected.
     #[inline]
     pub fn finish(mut self) -> Result<u64> {

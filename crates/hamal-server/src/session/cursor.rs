@@ -45,9 +45,13 @@ impl<'c> Cursor<'c> {
     }
 
     /// A cursor that keeps its rows, and can go back if it `scrolls`.
-    pub fn spooling(rows: Rows<'c>, scrolls: bool) -> Self {
+    pub fn spooling(mut rows: Rows<'c>, scrolls: bool) -> hamal::Result<Self> {
+        hamal::remote::fix(&mut rows)?;
         let (tag, rest) = (rows.command_tag().into(), Some(rows));
-        Self { source: Source::Spooled { rows: Spool::default(), rest, tag, scrolls }, position: 0 }
+        Ok(Self {
+            source: Source::Spooled { rows: Spool::default(), rest, tag, scrolls },
+            position: 0,
+        })
     }
 
     /// A cursor that goes forward over rows which are all at hand.

@@ -107,7 +107,7 @@ impl<'a> Session<'a, '_> {
         })?;
         let columns = Some(rows.columns().into());
         let mut rows = match cursor.scroll || cursor.hold {
-            true => Cursor::spooling(rows, cursor.scroll),
+            true => Cursor::spooling(rows, cursor.scroll)?,
             false => Cursor::streaming(rows),
         };
         if self.connection.is_autocommit() {

@@ -221,3 +221,17 @@ fn a_prepared_statement_whose_columns_have_changed_fails_before_it_writes() {
         ]);
     }
 }
+
+#[test]
+fn a_cursor_that_keeps_its_rows_shows_them_as_they_were_when_it_was_declared() {
+    for level in ["SERIALIZABLE", "READ COMMITTED"] {
+        let served = Served::with_table();
+        let (mut raw, rival) = (Raw::log_in(&served), served.database.connect().unwrap());
+        rival.execute_batch("INSERT INTO t VALUES (1), (2); SET lock_timeout = '10ms'").unwrap();
+        let declare = "DECLARE c CURSOR WITH HOLD FOR SELECT 6 / (2 - id) FROM t ORDER BY id";
+        raw.exchange(&[query(&format!("BEGIN ISOLATION LEVEL {level}; {declare}"))]);
+        let deleted = rival.execute("DELETE FROM t", ()).map_err(|error| error.code());
+        assert_eq!(deleted, if level == "SERIALIZABLE" { Err("55P03") } else { Ok(2) });
+        assert_eq!(raw.exchange(&[query("FETCH c; FETCH c")]), "T D:6 C:FETCH 1 T E:22012 Z:E");
+    }
+}

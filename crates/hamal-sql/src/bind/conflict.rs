@@ -42,7 +42,7 @@ impl Binder<'_> {
         }
         let proposed = self.add_source(target.table.clone(), Some("excluded"));
         self.level.add_scope(Scope::of_source(&proposed))?;
-        let (columns, values) = self.assignments(&update.assignments, &target.table, None)?;
+        let (columns, values) = self.assignments(&update.assignments, &target.table)?;
         let filter = self.where_clause(update.selection.as_ref())?.pop();
         self.level.scopes.pop();
         let action = ConflictAction::Update(ConflictUpdate { columns, values, filter });

@@ -36,7 +36,8 @@ impl Binder<'_> {
         let exclusion =
             spec.partition_by.iter().find_map(exclusion).unwrap_or(FrameExclusion::NoOthers);
         let Some(frame) = &spec.window_frame else {
-            return Ok(Frame { exclusion, ..Frame::default() });
+            let (start, end) = (FrameBound::Unbounded, FrameBound::CurrentRow);
+            return Ok(Frame { unit: FrameUnit::Range, start, end, exclusion });
         };
         let unit = match frame.units {
             WindowFrameUnits::Rows => FrameUnit::Rows,

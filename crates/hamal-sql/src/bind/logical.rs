@@ -48,10 +48,14 @@ impl Arena {
         Expr::column(id, self.columns[id])
     }
 
+    pub fn new_slot(&mut self, ty: Type) -> Slot {
+        self.slots.push(ty);
+        Slot(self.slots.len() - 1)
+    }
+
     /// Binds a new slot to a value.
     pub fn new_binding(&mut self, value: Expr) -> Binding {
-        self.slots.push(value.ty);
-        Binding { slot: Slot(self.slots.len() - 1), value }
+        Binding { slot: self.new_slot(value.ty), value }
     }
 
     pub fn new_cte(&mut self) -> CteId {

@@ -3,15 +3,12 @@
 use sqlparser::ast;
 
 use super::expr::{Operand, untyped};
-use super::logical::{Grouping, Logical, Member, Query, Subplan, Windowing};
+use super::logical::{Grouping, Logical, Query, Subplan};
 use super::{Binder, Bound, Capture, Locate};
 use crate::error::{Error, Result, SqlState};
-use crate::functions::{Comparison, Function};
+use crate::functions::Function;
 use crate::plan::fold::fold;
-use crate::plan::{
-    AggregateCall, Binding, Case, Expr, ExprKind, Frame, JoinKind, SetCall, Subquery, SubqueryKind,
-    WindowCall, WindowFunction,
-};
+use crate::plan::{AggregateCall, Binding, Case, Expr, ExprKind, SetCall, Subquery, SubqueryKind};
 use crate::types::{Type, Value};
 
 /// A bound subquery, before it is known how its rows are used.
@@ -53,7 +50,9 @@ impl Binder<'_> {
             _ => Type::BOOL,
         };
         let query = self.arena.materialize(inner.plan, inner.outputs);
-        let repeatable = self.is_repeatable(&query.plan, &inner.bindings);
+        // The slots hold only the last row, so an earlier answer cannot be given again.
+        let forgets = matches!(kind, SubqueryKind::Row(_)) && !inner.bindings.is_empty();
+        let repeatable = !forgets && self.is_repeatable(&query.plan, &inner.bindings);
         self.arena.subplans.push(Subplan { query, shared: false });
         let plan = self.arena.subplans.len() - 1;
         let subquery = Subquery { kind, plan, bindings: inner.bindings, repeatable };
@@ -84,31 +83,16 @@ impl Binder<'_> {
         Ok(self.subquery(SubqueryKind::Scalar, inner))
     }
 
-    /// Joins to each of `rows` the only row of a subquery, which is run just once for all its columns,
-    /// and returns those. They are null if it has no row.
-    pub(super) fn join_single_row(&mut self, rows: &mut Logical, inner: Inner) -> Vec<Expr> {
-        let Query { plan, columns } = self.arena.materialize(inner.plan, inner.outputs);
-        let number = self.arena.new_column(Type::INT8);
-        let (function, frame) = (WindowFunction::RowNumber, Frame::default());
-        let calls = vec![(number, WindowCall { function, args: Vec::new(), filter: None, frame })];
-        let window = Windowing { partition_by: Vec::new(), order_by: Vec::new(), calls };
-        // A second row must fail as in a scalar subquery, so it is made to run one that has two.
-        let plan = Logical::Window(Box::new(plan), window);
-        let two_rows = Logical::Values { columns: Vec::new(), rows: vec![Vec::new(); 2] };
-        let too_many =
-            Inner { plan: two_rows, outputs: vec![Expr::boolean(true)], bindings: Vec::new() };
-        let is_first =
-            Expr::compare(Comparison::Eq, self.arena.column(number), Expr::literal(Value::Int8(1)));
-        let test = Expr::choice(
-            is_first,
-            Expr::boolean(true),
-            self.subquery(SubqueryKind::Scalar, too_many),
-        );
-        let member = Member::new(JoinKind::Left, plan.filter(vec![test]), Vec::new());
-        let mut joins = std::mem::take(rows).into_joins();
-        joins.members.push(Member { bindings: inner.bindings, ..member });
-        *rows = Logical::Joins(joins);
-        columns.into_iter().map(|id| self.arena.column(id)).collect()
+    /// Runs a subquery just once for all the columns of its only row, and returns those. The one at
+    /// `first` runs it, and must be evaluated before the others.
+    pub(super) fn single_row(&mut self, inner: Inner, first: usize) -> Vec<Expr> {
+        let types: Vec<Type> = inner.outputs.iter().map(|output| output.ty).collect();
+        let slots: Vec<_> = types.iter().map(|&ty| self.arena.new_slot(ty)).collect();
+        let read = |(&slot, ty)| Expr::new(ExprKind::Outer(slot), ty);
+        let mut columns: Vec<Expr> = slots.iter().zip(types).map(read).collect();
+        let run = self.subquery(SubqueryKind::Row(slots), inner);
+        columns[first] = columns[first].take().only_if(run);
+        columns
     }
 
     /// `ARRAY(query)`, which is `array_agg` over the query except that no rows give an empty array.

@@ -39,10 +39,9 @@ impl Binder<'_> {
             Some(UpdateTableFromKind::AfterSet(items)) => &items[..],
             _ => &[],
         };
-        let (target, mut rows) =
+        let (target, rows) =
             self.target_rows(&update.table, others, update.selection.as_ref(), "update")?;
-        let (columns, values) =
-            self.assignments(&update.assignments, &target.table, Some(&mut rows))?;
+        let (columns, values) = self.assignments(&update.assignments, &target.table)?;
         let input = self
             .arena
             .materialize(rows, [self.arena.column(target.row_id())].into_iter().chain(values));
@@ -137,13 +136,11 @@ impl Binder<'_> {
         Ok((target, rows))
     }
 
-    /// Binds a SET clause. Returns the positions of the columns, and their new values. `rows` is
-    /// the plan that those are computed from, if it is one that can be joined to.
+    /// Binds a SET clause. Returns the positions of the columns, and their new values.
     pub(super) fn assignments(
         &mut self,
         assignments: &[ast::Assignment],
         table: &Table,
-        mut rows: Option<&mut Logical>,
     ) -> Result<(Vec<usize>, Vec<Expr>)> {
         self.level.clause = Clause::plain("UPDATE");
         let (mut positions, mut values) = (Vec::new(), Vec::new());
@@ -153,7 +150,9 @@ impl Binder<'_> {
                     (std::slice::from_ref(name), vec![self.new_value(value)?])
                 }
                 AssignmentTarget::Tuple(names) => {
-                    (&names[..], self.new_row(value, names.len(), rows.as_deref_mut()).at(value)?)
+                    let first =
+                        (0..names.len()).min_by_key(|&at| target_column(table, &names[at]).ok());
+                    (&names[..], self.new_row(value, names.len(), first.unwrap_or(0)).at(value)?)
                 }
             };
             for (name, given) in names.iter().zip(given) {
@@ -184,12 +183,12 @@ impl Binder<'_> {
         (!is_default(syntax)).then(|| self.expr(syntax)).transpose()
     }
 
-    /// The right side of `SET (a, b) = ..`.
+    /// The right side of `SET (a, b) = ..`, of which the value at `first` is computed first.
     fn new_row(
         &mut self,
         syntax: &ast::Expr,
         width: usize,
-        rows: Option<&mut Logical>,
+        first: usize,
     ) -> Result<Vec<Option<Expr>>> {
         let mismatch =
             || SqlState::SYNTAX_ERROR.error("number of columns does not match number of values");
@@ -204,16 +203,13 @@ impl Binder<'_> {
                     return Err(mismatch());
                 }
                 if width > 1 && inner.plan.contains(&|step| step.has_expr(Expr::is_volatile)) {
-                    let rows = rows.ok_or_else(|| {
-                        Error::unsupported("a volatile subquery for several columns of DO UPDATE")
-                    })?;
-                    return Ok(self.join_single_row(rows, inner).into_iter().map(Some).collect());
+                    return Ok(self.single_row(inner, first).into_iter().map(Some).collect());
                 }
                 // There are no row values, so each column gets a subquery of its own, and all of
                 // those find the same row.
-                let mut first = Some(inner);
+                let mut bound = Some(inner);
                 let column = |at| {
-                    let mut inner = first.take().map_or_else(|| self.inner_query(query), Ok)?;
+                    let mut inner = bound.take().map_or_else(|| self.inner_query(query), Ok)?;
                     inner.outputs = vec![inner.outputs.swap_remove(at)];
                     Ok(Some(self.subquery(SubqueryKind::Scalar, inner)))
                 };

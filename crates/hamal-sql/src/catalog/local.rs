@@ -55,6 +55,13 @@ impl LocalCatalog {
         self.epoch
     }
 
+    /// Whether the open transaction has changed an object.
+    pub fn has_changed(&self, id: ObjectId) -> bool {
+        self.changes
+            .iter()
+            .any(|change| matches!(change, Change::Set(changed, _) if *changed == id))
+    }
+
     /// Makes this session plan its statements anew.
     pub fn invalidate_plans(&mut self) {
         self.epoch += 1;

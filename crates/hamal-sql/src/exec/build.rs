@@ -28,7 +28,7 @@ use super::{Context, Operator, RunState, Sieve, Source, Spool, aggregate};
 use crate::access;
 use crate::error::Result;
 use crate::functions::Volatility;
-use crate::plan::{Access, Expr, Node, Plan, Program};
+use crate::plan::{Access, Node, Plan, Program};
 use crate::stack::grow;
 use crate::vector::{BATCH_ROWS, Batch, Vector};
 
@@ -40,7 +40,7 @@ pub fn program(program: &Program, measured: bool, state: &mut RunState) -> Sourc
     if measured {
         state.statistics = vec![StepStats::default(); program.node_count];
     }
-    let affected = program.steps().flat_map(Plan::exprs).filter_map(Expr::affects).min();
+    let affected = program.affects();
     let mut builder = Builder { state, measured, depth: 0, repeats: false, affected, acts: false };
     let subplans = program.subplans.iter().map(|plan| Some(builder.repeated(plan)));
     builder.state.subplans = subplans.collect();

@@ -154,7 +154,7 @@ impl Source {
             return Ok(false);
         }
         cx.check_interrupt()?;
-        let count = rows.rows_within(*taken, BATCH_MEMORY).min(*step);
+        let count = if *step == 1 { 1 } else { rows.rows_within(*taken, BATCH_MEMORY).min(*step) };
         out.append_range(rows, *taken..*taken + count);
         *taken += count;
         // It stays even if it is spent, as these rows may be put back.

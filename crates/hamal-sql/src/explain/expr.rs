@@ -97,7 +97,9 @@ impl Writer<'_> {
             ExprKind::Coalesce(values) => format!("COALESCE({})", all(values, ", ")),
             ExprKind::NullIf(pair) => format!("NULLIF({})", all(&pair[..], ", ")),
             ExprKind::Subquery(subquery) => match &subquery.kind {
-                SubqueryKind::Scalar => format!("({})", subplan_name(subquery)),
+                SubqueryKind::Scalar | SubqueryKind::Row(_) => {
+                    format!("({})", subplan_name(subquery))
+                }
                 SubqueryKind::Exists => format!("EXISTS ({})", subplan_name(subquery)),
                 SubqueryKind::Any => format!("ANY ({})", subplan_name(subquery)),
                 SubqueryKind::In(values) => {

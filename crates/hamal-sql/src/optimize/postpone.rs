@@ -22,7 +22,7 @@ use crate::plan::fold::fold;
 use crate::plan::implication::yields_null;
 use crate::plan::{Expr, ExprKind, JoinKind};
 use crate::stack;
-use crate::types::Type;
+use crate::types::{Layout, Type};
 
 /// The most expression nodes that are copied in one statement. Past that, columns are computed.
 pub(super) const MAX_COPIED_NODES: usize = 100_000;
@@ -67,11 +67,13 @@ impl Optimizer<'_> {
         stack::grow(|| match plan {
             Logical::Map(input, computed) => {
                 let mut postponed = self.postpone_below_map(input, computed, pinned);
+                let is_summary = summarises(input);
                 let can_wait = |(id, value): &mut (ColumnId, Expr)| {
                     !pinned.contains(*id)
                         && can_fail(value)
                         && !value.is_volatile()
                         && is_small(value)
+                        && !(is_summary && is_dear(value))
                 };
                 postponed.extend(computed.extract_if(.., can_wait));
                 if computed.is_empty() {
@@ -92,6 +94,27 @@ impl Optimizer<'_> {
                 let mut postponed = self.postpone(input, pinned);
                 compute(input, postponed.extract_if(.., |(id, _)| is_key(*id)).collect());
                 postponed
+            }
+            Logical::Window(input, window) => {
+                let is_key = |id| {
+                    window.partition_by.contains(&id)
+                        || window.order_by.iter().any(|key| key.column == id)
+                };
+                let mut postponed = self.postpone(input, pinned);
+                compute(input, postponed.extract_if(.., |(id, _)| is_key(*id)).collect());
+                let args = window.calls.iter_mut().flat_map(|(_, call)| call.exprs_mut());
+                self.supply(input, &mut postponed, args.collect());
+                postponed
+            }
+            Logical::FullJoin { left, right, on } => {
+                let (pinned, mut all) = (pin(pinned, &*on), Vec::new());
+                for side in [left, right] {
+                    let mut postponed = self.postpone(side, &pinned);
+                    self.supply(side, &mut postponed, on.iter_mut().collect());
+                    self.keep_padding(side, &mut postponed);
+                    all.append(&mut postponed);
+                }
+                all
             }
             // The columns of WITH TIES are the keys of a sort below.
             Logical::Limit { input, .. } => self.postpone(input, pinned),
@@ -115,10 +138,8 @@ impl Optimizer<'_> {
         computed: &mut [(ColumnId, Expr)],
         pinned: &IdSet,
     ) -> Postponed {
-        let mut pinned = pinned.and_read_by(
-            computed.iter().filter(|(id, _)| pinned.contains(*id)).map(|(_, value)| value),
-        );
-        computed.iter().for_each(|(_, value)| pin_for_subqueries(&mut pinned, value));
+        let staying = computed.iter().filter(|(id, _)| pinned.contains(*id));
+        let pinned = pinned.and_read_by(staying.map(|(_, value)| value));
         let mut postponed = self.postpone(input, &pinned);
         self.supply(input, &mut postponed, computed.iter_mut().map(|(_, value)| value).collect());
         postponed
@@ -163,6 +184,9 @@ impl Optimizer<'_> {
 
     /// Makes the postponed columns of an outer join's nullable `side` null in the rows that it pads.
     fn keep_padding(&mut self, side: &mut Logical, postponed: &mut Postponed) {
+        if postponed.is_empty() {
+            return;
+        }
         let columns = side.columns();
         let is_padded = |expr: &Expr| expr.as_column().is_some_and(|id| columns.contains(id));
         let mut marker = None;
@@ -195,7 +219,7 @@ impl Optimizer<'_> {
     fn take_uncopyable(&mut self, postponed: &mut Postponed, reads: &Reads) -> Postponed {
         let cannot_copy = |(id, value): &mut (ColumnId, Expr)| {
             let Some(&times) = reads.get(id) else { return false };
-            let left = self.copies_left.checked_sub(times * size(value));
+            let left = self.copies_left.checked_sub(times.saturating_mul(size(value)));
             left.filter(|_| is_copyable(value)).map(|left| self.copies_left = left).is_none()
         };
         postponed.extract_if(.., cannot_copy).collect()
@@ -213,13 +237,33 @@ fn copy_into(reader: &mut Expr, postponed: &Postponed) {
     }
 }
 
+/// Whether `plan` makes few rows of many. A join may then repeat each of them many times.
+fn summarises(mut plan: &Logical) -> bool {
+    while let Logical::Filter(input, _) | Logical::Map(input, _) | Logical::Sort(input, _) = plan {
+        plan = input;
+    }
+    matches!(plan, Logical::Aggregate(..) | Logical::Distinct { .. } | Logical::Limit { .. })
+}
+
+/// Whether an expression may take long, because it works on values of any length or runs a query.
+fn is_dear(expr: &Expr) -> bool {
+    expr.has_subquery() || expr.contains(&|expr| expr.ty.layout() == Layout::Bytes)
+}
+
+/// A column that a subquery reads counts as read without end, so that it is never copied there: a
+/// subquery can become a join only if it reads plain columns.
 fn count_reads<'e>(exprs: impl Iterator<Item = &'e Expr>) -> Reads {
     let mut reads = Reads::default();
     for expr in exprs {
-        expr.walk(&mut |expr| {
-            if let Some(id) = expr.as_column() {
-                *reads.entry(id).or_default() += 1;
+        expr.walk(&mut |expr| match expr.kind {
+            ExprKind::Column(id) => {
+                let times = reads.entry(id).or_default();
+                *times = times.saturating_add(1);
             }
+            ExprKind::Subquery(_) => {
+                reads.extend(expr.columns().into_iter().map(|id| (id, usize::MAX)))
+            }
+            _ => {}
         });
     }
     reads
@@ -242,17 +286,12 @@ fn pin<'e>(pinned: &IdSet, conditions: impl IntoIterator<Item = &'e Expr>) -> Id
             ExprKind::Compare(Comparison::Eq, sides) if sides.iter().all(Expr::reads_columns) => {
                 pinned.extend(condition.columns());
             }
-            _ => pin_for_subqueries(&mut pinned, condition),
+            _ => condition.walk(&mut |expr| {
+                if matches!(expr.kind, ExprKind::Subquery(_)) {
+                    pinned.extend(expr.columns());
+                }
+            }),
         }
     }
     pinned
-}
-
-/// Adds the columns that the subqueries in `expr` read, since those may become joins.
-fn pin_for_subqueries(pinned: &mut IdSet, expr: &Expr) {
-    expr.walk(&mut |expr| {
-        if matches!(expr.kind, ExprKind::Subquery(_)) {
-            pinned.extend(expr.columns());
-        }
-    });
 }

@@ -16,6 +16,9 @@ const SMALL: usize = 256;
 const TOTAL_FUNCTIONS: &[&str] =
     &["+", "-", "*", "||", "->", "->>", "abs", "length", "lower", "round", "upper"];
 
+/// Those that [`can_refuse`] lets by, but whose result can be out of range or undefined.
+const RANGED_FUNCTIONS: &[&str] = &["+", "-", "*", "^", "#-", "abs", "round"];
+
 /// Splits folded predicates into the terms that must each be true. If one cannot be, the result
 /// is that one alone.
 pub fn conjuncts(predicates: Vec<Expr>) -> Vec<Expr> {
@@ -51,9 +54,20 @@ pub fn is_copyable(expr: &Expr) -> bool {
     !expr.has_subquery() && !expr.is_volatile()
 }
 
-/// Whether an expression may refuse some values, as a cast from text or a division does, so that a
-/// query may count on a filter to keep those from it. Overflow does not count.
+/// Whether an expression may raise an error for some rows and not for others.
 pub fn can_fail(expr: &Expr) -> bool {
+    let has_range = |expr: &Expr| match &expr.kind {
+        ExprKind::Call(function, _) => {
+            RANGED_FUNCTIONS.contains(&function.name()) && expr.reads_columns()
+        }
+        _ => false,
+    };
+    can_refuse(expr) || expr.contains(&has_range)
+}
+
+/// Whether an expression may refuse some values, as a cast from text or a division does, so that a
+/// query may count on a filter to keep those from it. A result that is out of range does not count.
+pub fn can_refuse(expr: &Expr) -> bool {
     expr.contains(&|expr| match &expr.kind {
         ExprKind::Call(function, args) => match (function.notation(), &args[..]) {
             _ if TOTAL_FUNCTIONS.contains(&function.name()) || !expr.reads_columns() => false,

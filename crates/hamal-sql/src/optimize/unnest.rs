@@ -15,7 +15,7 @@
 //! So a subquery stays as it is if that could raise an error.
 
 use super::Optimizer;
-use super::predicate::{can_fail, conjuncts, is_copyable, substitute};
+use super::predicate::{can_refuse, conjuncts, is_copyable, substitute};
 use crate::bind::logical::{Grouping, Joins, Logical, Member, Query};
 use crate::functions::Comparison;
 use crate::plan::fold::fold;
@@ -154,7 +154,7 @@ impl Optimizer<'_> {
         let (subplan, correlation) = (&mut self.arena.subplans[*plan], Correlation(bindings));
         let correlated = bindings.iter().any(|bound| bound.value.reads_columns());
         let worthwhile = match form {
-            SubqueryKind::Scalar => false,
+            SubqueryKind::Scalar | SubqueryKind::Row(_) => false,
             SubqueryKind::In(values) => {
                 !values.iter().any(Expr::is_volatile)
                     && (correlated
@@ -299,7 +299,7 @@ impl Optimizer<'_> {
         if !is_whole
             || correlation.is_in_step(core)
             || !self.is_keyed_without_index(subquery, rows)
-            || core.contains(&|plan| plan.has_expr(can_fail))
+            || core.contains(&|plan| plan.has_expr(can_refuse))
         {
             return None;
         }
@@ -342,10 +342,10 @@ impl Optimizer<'_> {
     }
 }
 
-/// Whether the select list of a subquery [can fail](can_fail).
+/// Whether the select list of a subquery [can fail](can_refuse).
 fn results_can_fail(mut plan: &Logical) -> bool {
     while let Logical::Map(input, _) = plan {
-        if plan.has_expr(can_fail) {
+        if plan.has_expr(can_refuse) {
             return true;
         }
         plan = input;

@@ -122,6 +122,9 @@ pub struct Subquery {
 pub enum SubqueryKind {
     /// The only column of the only row; null with no rows, error 21000 with several.
     Scalar,
+    /// True, and as a side effect puts the only row in these slots, for later expressions of the same
+    /// step to read. They are null with no rows, and several are error 21000.
+    Row(Vec<Slot>),
     /// Whether there is a row.
     Exists,
     /// Three-valued `(values) IN (rows)`: true if some row equals the values, else null if some

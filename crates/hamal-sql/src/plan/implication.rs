@@ -4,6 +4,7 @@ use super::fold::{compare, terms_of, truth};
 use super::{Expr, ExprKind, SubqueryKind};
 use crate::functions::Comparison;
 use crate::stack;
+use crate::types::Value;
 
 /// Whether `goal` is sure to be true for every row for which all of `known` are.
 pub fn implies(known: &[Expr], goal: &Expr) -> bool {
@@ -91,6 +92,9 @@ pub fn yields_null(expr: &Expr, is_null: &impl Fn(&Expr) -> bool) -> bool {
         || match &expr.kind {
             ExprKind::Call(function, args) => function.is_strict() && any(args),
             ExprKind::Compare(_, pair) => any(&pair[..]),
+            ExprKind::Case(case) if case.otherwise.as_constant().is_some_and(Value::is_null) => {
+                case.branches.iter().all(|(test, _)| any(std::slice::from_ref(test)))
+            }
             ExprKind::Not(operand) | ExprKind::InList(operand, _) => {
                 any(std::slice::from_ref(operand))
             }

@@ -203,19 +203,25 @@ impl Expr {
     pub fn is_volatile(&self) -> bool {
         self.contains(&|expr| match &expr.kind {
             ExprKind::Call(function, _) => function.volatility() == Volatility::Volatile,
-            ExprKind::Subquery(subquery) => !subquery.repeatable,
+            ExprKind::Subquery(subquery) => !subquery.repeatable || expr.sets_slots(),
             _ => false,
         })
     }
 
+    fn sets_slots(&self) -> bool {
+        matches!(&self.kind, ExprKind::Subquery(subquery) if matches!(subquery.kind, SubqueryKind::Row(_)))
+    }
+
     /// The least volatile functions whose results its side effects can change, if it has any.
-    /// Subqueries are left aside.
+    /// What subqueries call is left aside.
     pub fn affects(&self) -> Option<Volatility> {
         let mut least = None;
         self.walk(&mut |expr| {
-            if let ExprKind::Call(function, _) = &expr.kind {
-                least = least.into_iter().chain(function.affects()).min();
-            }
+            let own = match &expr.kind {
+                ExprKind::Call(function, _) => function.affects(),
+                _ => expr.sets_slots().then_some(Volatility::Volatile),
+            };
+            least = least.into_iter().chain(own).min();
         });
         least
     }
@@ -295,6 +301,11 @@ impl Program {
     pub fn steps(&self) -> impl Iterator<Item = &Plan> {
         let mut waiting: Vec<_> = self.subplans.iter().chain([&self.root]).collect();
         std::iter::from_fn(move || waiting.pop().inspect(|step| waiting.extend(step.inputs())))
+    }
+
+    /// The least volatile functions whose results the statement's side effects can change.
+    pub fn affects(&self) -> Option<Volatility> {
+        self.steps().flat_map(Plan::exprs).filter_map(Expr::affects).min()
     }
 
     /// Every scan.

@@ -74,14 +74,6 @@ pub struct Frame {
     pub exclusion: FrameExclusion,
 }
 
-impl Default for Frame {
-    /// The frame of a window that names none.
-    fn default() -> Self {
-        let (start, end) = (FrameBound::Unbounded, FrameBound::CurrentRow);
-        Self { unit: FrameUnit::Range, start, end, exclusion: FrameExclusion::NoOthers }
-    }
-}
-
 /// What a frame's bounds count.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FrameUnit {

@@ -66,13 +66,13 @@ impl Store<'_> {
     fn locked_sequence(&mut self, text: &str) -> Result<Arc<Sequence>> {
         let mut sequence = self.session.sequence(text)?;
         loop {
+            self.session.note_lock(sequence.id)?;
             self.txn.lock_table(sequence.id.lock_name(), LockMode::Access, Wait::Block)?;
             self.session.catalog.refresh();
             // During the wait, the name may have passed to another sequence.
             let locked = std::mem::replace(&mut sequence, self.session.sequence(text)?).id;
             if sequence.id == locked {
                 self.session.holds_temporaries |= is_temporary(&sequence.schema);
-                self.session.note_lock(locked);
                 return Ok(sequence);
             }
         }

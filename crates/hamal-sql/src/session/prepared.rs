@@ -69,6 +69,8 @@ pub(super) struct Buffer {
     rows: Spool,
     cursor: SpoolCursor,
     budget: RunState,
+    /// The error that came after them.
+    pub failure: Option<Error>,
 }
 
 impl Buffer {
@@ -77,6 +79,7 @@ impl Buffer {
             rows: Spool::new(types),
             cursor: SpoolCursor::default(),
             budget: RunState::new(limits),
+            failure: None,
         })
     }
 
@@ -85,7 +88,8 @@ impl Buffer {
     }
 
     pub fn read(&mut self, out: &mut Batch) -> Result<bool> {
-        self.rows.read(&mut self.cursor, out)
+        let found = self.rows.read(&mut self.cursor, out)?;
+        self.failure.take_if(|_| !found).map_or(Ok(found), Err)
     }
 }
 

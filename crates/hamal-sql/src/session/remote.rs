@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use super::prepared::Run;
+use hamal_storage::Isolation;
+
+use super::prepared::{Body, Buffer, Run, Stream, StreamSource};
 use super::settings::Settings;
 use super::{Column, Prepared, Session};
 use crate::error::Result;
@@ -56,6 +58,43 @@ impl Session {
         if let Run::Streaming(stream) = &mut prepared.run {
             stream.clock.deadline = self.state.statement.deadline;
         }
+    }
+
+    /// Has a query that was just started read its tables as they are now, however late it is fetched. A
+    /// snapshot does that by itself, but under locks it takes reading all the rows. An error in one of
+    /// them is kept until that row is fetched.
+    pub fn fix_rows(&mut self, prepared: &mut Prepared) -> Result<()> {
+        let types: Vec<_> = prepared.types().collect();
+        let (
+            Run::Streaming(Stream { source: StreamSource::Block(statement), .. }),
+            Body::Plan(planned),
+        ) = (&mut prepared.run, &mut prepared.body)
+        else {
+            return Ok(());
+        };
+        // Side effects must wait for their row to be fetched.
+        let program = planned.program();
+        if self.state.isolation != Isolation::Serializable
+            || program.tables.is_empty()
+            || program.affects().is_some()
+        {
+            return Ok(());
+        }
+        let mut buffer = Buffer::new(&types, &self.state.limits);
+        statement.take().into_iter().for_each(|statement| self.txn.resume_statement(statement));
+        let outcome = self.attempt(|session| {
+            loop {
+                match planned.executor.next(&mut session.store()) {
+                    Ok(true) => buffer.push(planned.executor.batch(), &mut session.store())?,
+                    Err(error) if error.is_about_values() => return Ok(Some(error)),
+                    end => return end.map(|_| None),
+                }
+            }
+        });
+        self.close(prepared);
+        buffer.failure = outcome?;
+        prepared.buffer(buffer);
+        Ok(())
     }
 
     /// Makes the settings as they are now those that `RESET` goes back to.

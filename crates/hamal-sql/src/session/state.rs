@@ -160,17 +160,24 @@ impl SessionState {
         self.open_queries.iter().any(|query| query.locks.iter().any(|(locked, _)| *locked == id))
     }
 
-    /// Notes that the running statement has locked `id`, which its plan did not name. A query outside
-    /// a block has a transaction of its own, which the session's DDL would wait for without end.
+    /// Notes that the running statement is about to lock `id`, which its plan did not name. A query
+    /// outside a block has a transaction of its own, so it and the session's DDL could wait for each
+    /// other without end.
     #[inline]
-    pub(super) fn note_lock(&mut self, id: ObjectId) {
+    pub(super) fn note_lock(&mut self, id: ObjectId) -> Result<()> {
         let is_running = |query: &&mut OpenQuery| query.number == self.statement.number;
         if let Some(query) = self.open_queries.iter_mut().find(is_running)
             && !query.in_block
             && query.locks.iter().all(|(locked, _)| *locked != id)
         {
+            if self.catalog.has_changed(id) {
+                let message =
+                    "the query began before the open transaction, which is changing its sequence";
+                return Err(SqlState::OBJECT_IN_USE.error(message));
+            }
             query.locks = query.locks.iter().copied().chain([(id, LockMode::Access)]).collect();
         }
+        Ok(())
     }
 
     /// Fails in a read-only transaction, naming `what` it cannot do.

@@ -37,6 +37,11 @@ fn a_connection_does_not_wait_for_its_own_unfinished_query() {
     rows.next().unwrap();
     assert_eq!(one::<i64>(&conn, "SELECT currval('s')"), 1);
     assert_eq!(code(conn.execute("ALTER SEQUENCE s RESTART", [])), "55006");
+    drop(rows);
+
+    let mut rows = conn.query("SELECT nextval('s')", []).unwrap();
+    conn.execute_batch("BEGIN; ALTER SEQUENCE s RESTART").unwrap();
+    assert_eq!(code(rows.next().map(drop)), "55006");
 }
 
 #[test]

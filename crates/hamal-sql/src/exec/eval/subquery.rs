@@ -13,7 +13,7 @@ use crate::exec::keys::Keys;
 use crate::exec::memory::Reservation;
 use crate::exec::{Context, Source};
 use crate::functions::check_room;
-use crate::plan::{Expr, Subquery, SubqueryKind};
+use crate::plan::{Expr, Slot, Subquery, SubqueryKind};
 use crate::stack::grow;
 use crate::types::Type;
 use crate::vector::{Batch, Vector};
@@ -28,6 +28,7 @@ pub fn node(query: &Subquery, ty: Type, compile: impl Fn(&Expr) -> Box<dyn Node>
     let out = Vector::new(ty);
     let question = match &query.kind {
         SubqueryKind::Scalar => Question::Value,
+        SubqueryKind::Row(slots) => Question::Row(slots.clone()),
         SubqueryKind::Exists => Question::Exists,
         SubqueryKind::Any => Question::Any,
         SubqueryKind::In(exprs) if query.repeatable && query.bindings.is_empty() => {
@@ -76,9 +77,9 @@ impl Subplan {
 }
 
 /// What is asked of a subquery's rows.
-#[derive(Clone, Copy)]
 enum Question {
     Value,
+    Row(Vec<Slot>),
     Exists,
     Any,
 }
@@ -86,7 +87,7 @@ enum Question {
 impl Question {
     /// Appends the answer to `out`, reading no more rows than that takes.
     fn answer(
-        self,
+        &self,
         source: &mut Source,
         batch: &mut Batch,
         cx: &mut Context,
@@ -101,14 +102,30 @@ impl Question {
             Self::Value if !source.next(cx, batch)? => out.push_null(),
             Self::Value => {
                 out.push_row(&batch.columns[0], 0);
-                if batch.rows > 1 || source.next(cx, batch)? {
-                    let message = "more than one row returned by a subquery used as an expression";
-                    return Err(SqlState::CARDINALITY_VIOLATION.error(message));
+                expect_no_more(source, batch, cx)?;
+            }
+            Self::Row(slots) => {
+                source.next(cx, batch)?;
+                for (slot, column) in slots.iter().zip(&batch.columns) {
+                    let slot = &mut cx.state.slots[slot.0];
+                    slot.clear();
+                    if batch.rows == 0 { slot.push_null() } else { slot.push_row(column, 0) }
                 }
+                expect_no_more(source, batch, cx)?;
+                out.push_bool(true);
             }
         }
         Ok(())
     }
+}
+
+/// Fails if the first row in `batch` is not the only one that `source` has.
+fn expect_no_more(source: &mut Source, batch: &mut Batch, cx: &mut Context) -> Result<()> {
+    if batch.rows > 1 || source.next(cx, batch)? {
+        let message = "more than one row returned by a subquery used as an expression";
+        return Err(SqlState::CARDINALITY_VIOLATION.error(message));
+    }
+    Ok(())
 }
 
 /// Three-valued OR of `test` over the rows of `source`.
