@@ -43,9 +43,10 @@ pub struct RestoreReport {
     pub last_commit: Option<(u64, SystemTime)>,
     /// How many transactions were in flight at that point, and have been rolled back.
     pub rolled_back: u64,
-    /// The old database's own log has no commit as late as [`Until::Time`], so all of it was applied.
-    /// That is right unless what was given is a stale copy of that log.
-    pub log_ended_first: bool,
+    /// Set if the log ended before [`Until::Time`], so that all of it was applied: the time of its last
+    /// commit, or of the backup if none followed that. Any commit between the two times is missing, which is
+    /// likely if only an archive was given, since that lacks the latest log.
+    pub log_ended_at: Option<SystemTime>,
 }
 
 impl Database {
@@ -127,8 +128,8 @@ impl Restore {
     ///
     /// A gap in the log, damage to it, or log of another database is an error that names the file.
     ///
-    /// `22023` if the point lies before the end of the backup, or after the end of the log. An archive
-    /// lacks the latest commits, so for a time after its last one the old database's log is needed too.
+    /// `22023` if the point lies before the end of the backup, or is an LSN or a transaction that the log
+    /// does not reach. A time that it does not reach is no error: see [`RestoreReport::log_ended_at`].
     pub fn run(&self, directory: impl AsRef<Path>) -> Result<RestoreReport> {
         self.run_with_progress(directory, |_, _| ())
     }
@@ -146,7 +147,7 @@ impl Restore {
             end_lsn: report.end_lsn.0,
             last_commit: report.last_commit.map(|(transaction, time)| (transaction.0, time)),
             rolled_back: report.rolled_back,
-            log_ended_first: report.log_ended_first,
+            log_ended_at: report.log_ended_at,
         })
     }
 

@@ -61,11 +61,17 @@ pub fn run(args: &Args, options: Options) -> Outcome {
     if report.rolled_back > 0 {
         writeln!(out, "rolled back, as still in flight: {}", report.rolled_back)?;
     }
-    if report.log_ended_first {
+    if let Some(time) = report.log_ended_at {
+        let last = match report.last_commit {
+            Some(_) => "its last commit is at",
+            None => "it has no commit after the backup, which was taken at",
+        };
         let _ = writeln!(
             io::stderr(),
-            "hamal: warning: the log ends before that time, so all of it was applied. If what --log \
-             names is not the database's latest log, later commits are missing."
+            "hamal: warning: the log ends before the time that was asked for: {last} {}.\n\
+             All of it was applied, and any later commit is missing. The latest commits are not in an \
+             archive, but only in the old database's own log, which --log gives.",
+            timestamp(time)
         );
     }
     Ok(ExitCode::SUCCESS)

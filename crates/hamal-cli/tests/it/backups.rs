@@ -146,14 +146,15 @@ fn a_restore_says_when_its_log_ends_early() {
 
     for logs in [&[][..], &["--archive", "archive"], &["--log", "backup"]] {
         let (is_made, said) = restore(&[logs, &["--until-time", "now"]].concat());
-        assert!(!is_made && said.contains("ends before that time"), "{logs:?}: {said}");
-    }
-    for log in ["shop", "shop/log"] {
-        let (is_made, said) = restore(&["--log", log, "--until-time", "now"]);
-        assert!(is_made && said.contains("warning"), "{log}: {said}");
+        assert!(is_made && said.contains("no commit after the backup"), "{logs:?}: {said}");
     }
     let commits = run(&["log", "shop", "--transactions"]).stdout;
     let last: Vec<_> = commits.lines().last().unwrap().split_whitespace().collect();
+    let warning = format!("its last commit is at {}.", last[2..4].join(" "));
+    for log in ["shop", "shop/log"] {
+        let (is_made, said) = restore(&["--log", log, "--until-time", "now"]);
+        assert!(is_made && said.contains(&warning), "{log}: {said}");
+    }
     assert_eq!(
         restore(&["--log", "shop", "--until-time", &last[2..4].join(" ")]),
         (true, "".into())

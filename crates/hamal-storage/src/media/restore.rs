@@ -56,8 +56,9 @@ pub struct RestoreReport {
     pub last_commit: Option<(TxnId, SystemTime)>,
     /// Transactions that were in flight at that point, and have been rolled back.
     pub rolled_back: u64,
-    /// The old database's own log ended before the time that was asked for.
-    pub log_ended_first: bool,
+    /// If the log ended before the time that was asked for: its last commit's time, or without one
+    /// the backup's.
+    pub log_ended_at: Option<SystemTime>,
 }
 
 /// Restores into a directory that is missing, empty, or left by a restore that did not finish. The
@@ -96,14 +97,8 @@ pub fn restore(
     let config = log_config(dest, &options, &master);
     let found = Log::open(hamal_wal::Config { read_only: true, ..config.clone() }, manifest.end)
         .map_err(|error| gathered.clone().err().unwrap_or(error.into()))?;
-    let Stop { end_lsn, last_commit, log_ended_first } =
+    let Stop { end_lsn, last_commit, log_ended_at } =
         find_stop(&found, &manifest, request.until, gathered)?;
-    if log_ended_first && !logs.iter().any(|dir| is_live_log(vfs, dir)) {
-        return Err(refusal(format!(
-            "the log that was given ends before that time, at LSN {end_lsn}, and an archive lacks the latest \
-             commits; give the old database's log too, or restore to the end of the log"
-        )));
-    }
     drop(found);
     hamal_wal::truncate(vfs, &log_dir, end_lsn)?;
 
@@ -126,7 +121,7 @@ pub fn restore(
     engine.checkpointer.lock().file.rename(vfs, &dest.join(MASTER_FILE))?;
     vfs.sync_dir(dest).during("sync", dest)?;
     let rolled_back = engine.recovery_report().losers;
-    Ok(RestoreReport { end_lsn, last_commit, rolled_back, log_ended_first })
+    Ok(RestoreReport { end_lsn, last_commit, rolled_back, log_ended_at })
 }
 
 fn ensure_vacant(vfs: &dyn Vfs, dest: &Path) -> Result<()> {
@@ -188,17 +183,6 @@ fn log_dirs_of(vfs: &dyn Vfs, dir: &Path) -> Result<Vec<PathBuf>> {
     Ok(dirs)
 }
 
-/// Whether a directory is a database, or one in which a database writes its log. Unlike an archive or a
-/// backup, that has every commit there ever was.
-fn is_live_log(vfs: &dyn Vfs, dir: &Path) -> bool {
-    let has = |dir: &Path, wanted: &str| {
-        vfs.list(dir).is_ok_and(|names| names.iter().any(|name| name == wanted))
-    };
-    let home = dir.parent().filter(|_| dir.ends_with(LOG_DIR)).unwrap_or(dir);
-    let is_used = |dir| [MASTER_FILE, DATA_FILE, LOCK_FILE].iter().any(|name| has(dir, name));
-    (is_used(dir) || is_used(home) || has(dir, LOG_DIR)) && !has(home, MANIFEST_FILE)
-}
-
 /// Passes on the `end` of the gathered log, unless a database among the `logs` knows of more.
 fn ensure_reaches_checkpoints(
     vfs: &dyn Vfs,
@@ -228,12 +212,10 @@ fn refusal(reason: String) -> Error {
 struct Stop {
     end_lsn: Lsn,
     last_commit: Option<(TxnId, SystemTime)>,
-    /// Nothing in the log shows that it goes on until the time that was asked for.
-    log_ended_first: bool,
+    log_ended_at: Option<SystemTime>,
 }
 
-/// What kept more log from being `gathered`
-/// matters only if the point has not been reached by then.
+/// What kept more log from being `gathered` matters only if the point has not been reached by then.
 fn find_stop(log: &Log, manifest: &Manifest, until: Until, gathered: Result<Lsn>) -> Result<Stop> {
     let too_early = || {
         refusal(format!(
@@ -261,7 +243,7 @@ fn find_stop(log: &Log, manifest: &Manifest, until: Until, gathered: Result<Lsn>
             Until::BeforeTransaction(id) => commit.is_some_and(|(txn, _)| txn == TxnId(id)),
         };
         if is_past {
-            let stop = Stop { end_lsn: lsn, last_commit, log_ended_first: false };
+            let stop = Stop { end_lsn: lsn, last_commit, log_ended_at: None };
             return if lsn < manifest.end { Err(too_early()) } else { Ok(stop) };
         }
         last_commit = commit.or(last_commit);
@@ -275,9 +257,12 @@ fn find_stop(log: &Log, manifest: &Manifest, until: Until, gathered: Result<Lsn>
             "the log from the backup up to LSN {end} has no commit of transaction {id}"
         ))),
         _ => {
-            let known = last_commit.map(|(_, time)| time).max(Some(moment(manifest.end_time)));
-            let log_ended_first = matches!(until, Until::Time(time) if known < Some(time));
-            Ok(Stop { end_lsn: end, last_commit, log_ended_first })
+            // Only a commit, or the end of the backup, shows how late the log goes.
+            let backed_up = moment(manifest.end_time);
+            let last = last_commit.map_or(backed_up, |(_, time)| time);
+            let is_short = matches!(until, Until::Time(time) if last.max(backed_up) < time);
+            let log_ended_at = is_short.then_some(last);
+            Ok(Stop { end_lsn: end, last_commit, log_ended_at })
         }
     }
 }
