@@ -127,6 +127,8 @@ mod fork {
 
     impl Unshared {
         /// No fork comes between `open` and the file's being listed.
+        ///
+        /// That takes a lock, so `open` must drop no `Unshared`, nor what may be the last reference to one.
         pub fn open(open: impl FnOnce() -> io::Result<File>) -> io::Result<Unshared> {
             watch();
             let mut descriptors = unshared();

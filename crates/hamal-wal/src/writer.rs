@@ -117,6 +117,8 @@ impl Writer {
     pub fn sync(&mut self) -> Result<()> {
         if self.synced < self.written {
             self.copies.iter().try_for_each(|copy| copy.sync())?;
+            // A file without a name syncs like any other. Asking takes one call that does no I/O, shared by
+            // the whole group; asking less often would acknowledge commits that no restart finds.
             if self.copies.iter().all(|copy| copy.file.is_removed()) {
                 return Err(Error::removed(&self.copies[0].path));
             }

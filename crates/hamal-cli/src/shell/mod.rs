@@ -91,7 +91,10 @@ pub fn run(args: &Args, matches: &ArgMatches, options: &Options) -> Outcome {
         Some(directory) => options.open(directory)?,
         None => options.open_in_memory()?,
     };
-    report::recovery(&database.recovery_report());
+    // A read-only open leaves the recovery to the next writer, which will say so.
+    if !database.is_read_only() {
+        report::recovery(&database.recovery_report());
+    }
     let connection = database.connect()?;
     // The connection then knows that it is the only one, and does not wait for a prepared transaction.
     drop(database);

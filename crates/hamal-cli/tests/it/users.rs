@@ -139,6 +139,7 @@ fn the_tools_read_a_crashed_database_that_cannot_be_written() {
         allow(write);
         let shell = |sql| home.by_owner(&[&["db", "-qAtc", sql], flags].concat());
         assert_eq!(succeed(shell("SELECT sum(n) FROM t")), "1\n");
+        assert_eq!(finish(&mut shell("SELECT 1"), "").stderr, "");
         assert!(finish(&mut shell("DELETE FROM t"), "").stderr.contains("25006"));
         assert!(succeed(home.by_owner(&["dump", "db"])).contains("stdin;\n1\n\\.\n"));
         assert!(succeed(home.by_owner(&["check", "db"])).starts_with("ok"));
@@ -149,5 +150,24 @@ fn the_tools_read_a_crashed_database_that_cannot_be_written() {
         let restored = format!("{backup}.restored");
         succeed(home.by_owner(&["restore", backup, &restored]));
         assert_eq!(succeed(home.by_owner(&[&restored, "-qAtc", "SELECT sum(n) FROM t"])), "1\n");
+    }
+}
+
+#[test]
+fn a_database_made_in_a_directory_that_all_may_write_is_private() {
+    let home = Home::new();
+    if !home.is_root {
+        return eprintln!("skipped: only root can run commands as two users");
+    }
+    for name in ["db", "restored"] {
+        let path = home.dir.path().join(name);
+        fs::create_dir(&path).unwrap();
+        fs::set_permissions(path, fs::Permissions::from_mode(0o777)).unwrap();
+    }
+    succeed(home.by_owner(&["db", "-c", "CREATE TABLE t (n int)", "-c", "BACKUP TO 'backup'"]));
+    succeed(home.by_owner(&["restore", "backup", "restored"]));
+    for path in ["db", "backup", "restored"].into_iter().flat_map(|name| home.all_under(name)) {
+        let is_given = path.ends_with("db") || path.ends_with("restored");
+        assert!(is_given || path.metadata().unwrap().mode() & 0o077 == 0, "{path:?}");
     }
 }

@@ -6,7 +6,7 @@
 use std::fs::File;
 use std::io;
 
-use rustix::fs::{Mode, Stat};
+use rustix::fs::{FileType, Mode, Stat};
 
 const SHARED_WRITE: Mode = Mode::WGRP.union(Mode::WOTH);
 
@@ -15,6 +15,7 @@ const SHARED_WRITE: Mode = Mode::WGRP.union(Mode::WOTH);
 pub struct Owner {
     user: u32,
     group: u32,
+    /// Who else may write to the database.
     mode: Mode,
 }
 
@@ -27,7 +28,9 @@ fn current_user() -> u32 {
 impl Owner {
     /// The owner of a file, unless that is the user of this process.
     pub fn if_other(file: &Stat) -> Option<Owner> {
-        let mode = Mode::from_raw_mode(file.st_mode);
+        // That anyone may create files in a directory does not say that anyone may read them.
+        let is_dir = FileType::from_raw_mode(file.st_mode) == FileType::Directory;
+        let mode = if is_dir { Mode::empty() } else { Mode::from_raw_mode(file.st_mode) };
         (file.st_uid != current_user()).then_some(Owner {
             user: file.st_uid,
             group: file.st_gid,

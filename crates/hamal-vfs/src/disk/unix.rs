@@ -50,6 +50,23 @@ impl Place<'_> {
         Ok(retry_on_intr(|| fs::openat(self.base(), self.rest, flags, private))?.into())
     }
 
+    /// Opens a file that may be missing. Only one that this call has made is given to the owner, since a
+    /// name that exists could be a link to anything.
+    fn create(&self, owner: Option<Owner>, if_present: OFlags) -> io::Result<File> {
+        let flags = OFlags::RDWR | OFlags::CREATE;
+        let Some(owner) = owner else { return self.open(flags | if_present) };
+        match self.open(flags | OFlags::EXCL) {
+            Ok(file) => {
+                owner.give(&file).inspect_err(|_| drop(self.unlink(AtFlags::empty())))?;
+                Ok(file)
+            }
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                self.open(OFlags::RDWR | OFlags::NOFOLLOW | if_present)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
     fn open_dir(&self) -> io::Result<File> {
         self.open(OFlags::RDONLY | OFlags::DIRECTORY)
     }
@@ -92,29 +109,15 @@ impl Names {
         match mode {
             Open::Read => place.open(OFlags::RDONLY),
             Open::Write => place.open(OFlags::RDWR),
-            Open::Create => self.create(path, &place, OFlags::TRUNC).or_else(|error| {
-                // Root may have been killed between making this file and giving it away.
-                let is_gone = error.kind() == io::ErrorKind::PermissionDenied
-                    && place.unlink(AtFlags::empty()).is_ok();
-                if is_gone { self.create(path, &place, OFlags::TRUNC) } else { Err(error) }
-            }),
-        }
-    }
-
-    /// Opens a file that may be missing. Only one that this call has made is given to the owner, since a
-    /// name that exists could be a link to anything.
-    fn create(&self, path: &Path, place: &Place<'_>, if_present: OFlags) -> io::Result<File> {
-        let flags = OFlags::RDWR | OFlags::CREATE;
-        let Some(owner) = self.owner_for(path) else { return place.open(flags | if_present) };
-        match place.open(flags | OFlags::EXCL) {
-            Ok(file) => {
-                owner.give(&file).inspect_err(|_| drop(place.unlink(AtFlags::empty())))?;
-                Ok(file)
+            Open::Create => {
+                let owner = self.owner_for(path);
+                place.create(owner, OFlags::TRUNC).or_else(|error| {
+                    // Root may have been killed between making this file and giving it away.
+                    let is_gone = error.kind() == io::ErrorKind::PermissionDenied
+                        && place.unlink(AtFlags::empty()).is_ok();
+                    if is_gone { place.create(owner, OFlags::TRUNC) } else { Err(error) }
+                })
             }
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-                place.open(OFlags::RDWR | OFlags::NOFOLLOW | if_present)
-            }
-            Err(error) => Err(error),
         }
     }
 
@@ -198,9 +201,9 @@ impl Names {
             // NFS locks only what is open for writing, as a directory cannot be.
             Ok(()) | Err(_) => {}
         }
-        let place = self.locate(path);
+        let (place, owner) = (self.locate(path), self.owner_for(path));
         let opened = Unshared::open(|| match sharing {
-            Sharing::Exclusive => self.create(path, &place, OFlags::empty()),
+            Sharing::Exclusive => place.create(owner, OFlags::empty()),
             Sharing::Shared => place.open(OFlags::RDONLY),
         });
         match opened {
