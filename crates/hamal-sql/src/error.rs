@@ -111,6 +111,7 @@ sql_states! {
     "42P18" INDETERMINATE_DATATYPE,
     "42P19" INVALID_RECURSION,
     "42P20" WINDOWING_ERROR,
+    "53000" INSUFFICIENT_RESOURCES,
     "53100" DISK_FULL,
     "53200" OUT_OF_MEMORY,
     "53300" TOO_MANY_CONNECTIONS,
@@ -135,6 +136,17 @@ sql_states! {
 }
 
 impl SqlState {
+    /// The state for a failure to use a file: a full disk, a want of descriptors, or else an I/O error.
+    pub fn of_io(error: &std::io::Error) -> Self {
+        if hamal_storage::is_disk_full(error) {
+            Self::DISK_FULL
+        } else if hamal_storage::is_shortage(error) {
+            Self::INSUFFICIENT_RESOURCES
+        } else {
+            Self::IO_ERROR
+        }
+    }
+
     /// The five characters of the code.
     pub fn as_str(self) -> &'static str {
         self.0

@@ -70,7 +70,7 @@ mod transaction;
 pub use btree::{Direction, IndexBuilder, IndexScan, MAX_KEY_LEN, step_past};
 pub use check::CheckReport;
 pub use error::{Error, ErrorKind, Result};
-pub use hamal_vfs::{DiskVfs, MemoryVfs, ProcessBound, Vfs, is_shortage};
+pub use hamal_vfs::{DiskVfs, MemoryVfs, ProcessBound, Vfs, is_disk_full, is_shortage};
 pub use hamal_wal::{Lsn, varint};
 pub use heap::{HeapScan, MAX_ROW_LEN, SharedScan};
 pub use ids::{Heap, HeapId, Index, IndexId, PageId, RowId, TableId, TxnId};

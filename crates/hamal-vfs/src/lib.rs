@@ -217,8 +217,12 @@ pub fn is_shortage(error: &io::Error) -> bool {
     // ERROR_TOO_MANY_OPEN_FILES.
     #[cfg(windows)]
     let codes = [4];
-    error.kind() == io::ErrorKind::OutOfMemory
-        || error.raw_os_error().is_some_and(|code| codes.contains(&code))
+    let has_code = |code| match error.raw_os_error() {
+        Some(raw) => raw == code,
+        // `tempfile` adds the path to an error, and keeps only the text of its code.
+        None => error.to_string().starts_with(&io::Error::from_raw_os_error(code).to_string()),
+    };
+    error.kind() == io::ErrorKind::OutOfMemory || codes.into_iter().any(has_code)
 }
 
 #[cfg(test)]

@@ -109,7 +109,5 @@ impl Spool {
 }
 
 fn failed(error: io::Error) -> Error {
-    let full = error.kind() == io::ErrorKind::StorageFull;
-    let state = if full { SqlState::DISK_FULL } else { SqlState::IO_ERROR };
-    state.error(format!("could not use a cursor's temporary file: {error}"))
+    SqlState::of_io(&error).error(format!("could not use a cursor's temporary file: {error}"))
 }

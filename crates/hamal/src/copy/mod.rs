@@ -116,8 +116,7 @@ pub(crate) fn io_error(action: &str, error: &io::Error) -> Error {
         io::ErrorKind::NotFound => SqlState::UNDEFINED_FILE,
         io::ErrorKind::PermissionDenied => SqlState::INSUFFICIENT_PRIVILEGE,
         io::ErrorKind::IsADirectory => SqlState::WRONG_OBJECT_TYPE,
-        io::ErrorKind::StorageFull => SqlState::DISK_FULL,
-        _ => SqlState::IO_ERROR,
+        _ => SqlState::of_io(error),
     };
     state.error(format!("could not {action}: {error}"))
 }

@@ -143,13 +143,17 @@ fn a_removed_database_acknowledges_no_commit_and_can_be_dumped() {
     assert!(tree(&dir) == successor);
 }
 
-#[test]
 #[allow(unsafe_code, reason = "the standard library cannot set a limit")]
+fn limit_descriptors() {
+    let limit = libc::rlimit { rlim_cur: 64, rlim_max: 64 };
+    // SAFETY: the pointer is to a whole structure that outlives the call.
+    assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &limit) }, 0);
+}
+
+#[test]
 fn writes_go_on_after_descriptors_have_run_out() {
     alone(|| {
-        let limit = libc::rlimit { rlim_cur: 64, rlim_max: 64 };
-        // SAFETY: the pointer is to a whole structure that outlives the call.
-        assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &limit) }, 0);
+        limit_descriptors();
         let options = with_every_directory(Path::new(""));
         drop(with_table(&options, "db"));
         let (mut rows, mut failures) = (0, 0);
@@ -181,6 +185,35 @@ fn writes_go_on_after_descriptors_have_run_out() {
         let conn = options.open("db").unwrap().connect().unwrap();
         conn.execute_batch(&format!("BEGIN; {} ROLLBACK", format!("{FILL};").repeat(25))).unwrap();
         assert_eq!(one::<i64>(&conn, "SELECT count(*) FROM t"), rows as i64);
+    });
+}
+
+#[test]
+fn a_spill_and_a_copy_say_that_descriptors_have_run_out() {
+    alone(|| {
+        limit_descriptors();
+        let conn = Database::open_in_memory().unwrap().connect().unwrap();
+        conn.set("work_mem", "64kB").unwrap();
+        let statements = [
+            "SELECT repeat('x', 1000) || n FROM generate_series(1, 5000) n ORDER BY 1",
+            "COPY (SELECT 1) TO 'out'",
+        ];
+        let hogs: Vec<_> = std::iter::from_fn(|| File::open(".").ok()).collect();
+        assert_eq!(statements.map(|sql| code(conn.execute(sql, []))), ["53000"; 2]);
+        drop(hogs);
+        assert_eq!(statements.map(|sql| conn.execute(sql, []).unwrap()), [5000, 1]);
+    });
+}
+
+#[test]
+fn time_zones_are_found_after_descriptors_have_run_out() {
+    alone(|| {
+        limit_descriptors();
+        let conn = Database::open_in_memory().unwrap().connect().unwrap();
+        let hogs: Vec<_> = std::iter::from_fn(|| File::open(".").ok()).collect();
+        let _may_fail = conn.set("timezone", "Europe/Oslo");
+        drop(hogs);
+        conn.set("timezone", "Europe/Oslo").unwrap();
     });
 }
 

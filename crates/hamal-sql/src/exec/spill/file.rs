@@ -84,10 +84,5 @@ pub fn damaged() -> Error {
 }
 
 fn failure(action: &str, error: &io::Error) -> Error {
-    let state = if error.kind() == io::ErrorKind::StorageFull {
-        SqlState::DISK_FULL
-    } else {
-        SqlState::IO_ERROR
-    };
-    state.error(format!("could not {action} temporary file: {error}"))
+    SqlState::of_io(error).error(format!("could not {action} temporary file: {error}"))
 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::OnceLock;
 
 use jiff::tz::{self, AmbiguousOffset};
 
@@ -119,7 +120,7 @@ impl TimeZone {
         if let Some(&(name, zone, minutes)) =
             HISTORICAL.iter().find(|(name, ..)| name.eq_ignore_ascii_case(text))
         {
-            let rules = tz::TimeZone::get(zone)
+            let rules = system_zone(zone)
                 .map_or(Rules::Fixed(minutes * 60), |zone| Rules::Standard(zone, minutes * 60));
             return Some(Self { name: Cow::Borrowed(name), rules });
         }
@@ -138,7 +139,7 @@ impl TimeZone {
                 rules: Rules::Fixed(seconds),
             });
         }
-        let zone = tz::TimeZone::get(text).or_else(|_| tz::TimeZone::posix(text)).ok()?;
+        let zone = system_zone(text).or_else(|| tz::TimeZone::posix(text).ok())?;
         let name = zone.iana_name().unwrap_or(text).to_owned();
         Some(Self { name: name.into(), rules: Rules::Varying(zone) })
     }
@@ -202,6 +203,17 @@ impl TimeZone {
         };
         local.plus_micros(-i64::from(seconds) * MICROS_PER_SECOND)
     }
+}
+
+/// A zone from the system's database. The one that `jiff` shares stays empty for good if the process had
+/// no descriptor to spare at its first use, so this one is kept only once it has been read.
+fn system_zone(name: &str) -> Option<tz::TimeZone> {
+    static DATABASE: OnceLock<tz::TimeZoneDatabase> = OnceLock::new();
+    let database = DATABASE.get().or_else(|| {
+        let found = tz::TimeZoneDatabase::from_env();
+        (!found.is_definitively_empty()).then(|| DATABASE.get_or_init(|| found))
+    });
+    database?.get(name).ok()
 }
 
 /// An instant with the same zone rules as `at`: far years move back by whole 400-year cycles.
