@@ -104,6 +104,8 @@ impl Shell<'_> {
             }
             "\\a" => self.set_style("format", Some("aligned")),
             "\\pset" => self.set_style(required()?, words.get(1).copied()),
+            // The line that a dump has for psql must not cancel `--keep-going` for what follows the dump.
+            "\\set" if hamal::remote::statements(line).next().is_none() => Ok(()),
             "\\set" if argument == Some("ON_ERROR_STOP") => {
                 self.keep_going = !switch(name, words.get(1).copied(), false)?;
                 Ok(())

@@ -97,6 +97,12 @@ pub fn is_copy(sql: &str) -> bool {
     })
 }
 
+/// Whether the text of a `-c` has rows after a COPY, as a dump does. They must not be run as statements.
+pub fn has_data(text: &str) -> bool {
+    let mut lines = text.lines();
+    lines.any(|line| line.ends_with(" FROM stdin;")) && lines.any(|line| line == "\\.")
+}
+
 /// Whether a statement has failed because it lost its semicolon, and ran into a COPY that data follows.
 pub fn hides_copy(sql: &str, error: &hamal::Error) -> bool {
     error.state() == SqlState::SYNTAX_ERROR && reads_stdin(sql)

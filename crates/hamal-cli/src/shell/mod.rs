@@ -144,7 +144,9 @@ impl<'a> Shell<'a> {
 
     fn run_input(&mut self, input: &Input) -> Result {
         let outcome = match input {
-            Input::Text(text) => self.run_script(Script::from_text(text), None),
+            Input::Text(text) => {
+                self.run_script(Script::from_text(text), None, copy::has_data(text))
+            }
             Input::File(path) => self.run_file(path),
         };
         self.settle(outcome, Place::default())
@@ -165,7 +167,7 @@ impl<'a> Shell<'a> {
         let source = if is_stdin { Box::new(io::stdin()) } else { self.open_input(path)? };
         let script = Script::new(source, self.encoding);
         self.files.push(path.to_owned());
-        let outcome = self.run_script(script, Some(&name));
+        let outcome = self.run_script(script, Some(&name), true);
         self.files.pop();
         outcome
     }
@@ -177,12 +179,12 @@ impl<'a> Shell<'a> {
         Ok(self.progress.track(file, path))
     }
 
-    fn run_script(&mut self, mut script: Script, file: Option<&str>) -> Result {
+    /// Unless the script `has_data`, that of a COPY is standard input.
+    fn run_script(&mut self, mut script: Script, file: Option<&str>, has_data: bool) -> Result {
         while !self.interrupted.load(Ordering::Relaxed) {
             match script.next_item() {
                 Ok(Some(item)) => {
-                    // The data of a COPY in `-c` is standard input.
-                    let outcome = self.run_item(&item, file, file.map(|_| &mut script as _));
+                    let outcome = self.run_item(&item, file, has_data.then_some(&mut script as _));
                     if let Err(Failure::Output(_)) = outcome {
                         self.any_failed |= !matches!(script.next_item(), Ok(None));
                     }

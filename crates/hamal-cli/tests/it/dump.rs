@@ -77,13 +77,43 @@ fn awkward_text_is_restored_as_it_was_and_never_run() {
     let plain = |script: &str| script.replace(['(', ')'], "").to_lowercase();
     assert_eq!(plain(&restored), plain(&dump));
 
-    // A second restore fails at its first statement, and so does every COPY if the script goes on.
-    let unguarded = dump.replacen("\\set ON_ERROR_STOP on\n", "", 1);
-    for (script, is_guarded) in [(&dump, true), (&unguarded, false)] {
-        let finished = finish(&mut hamal(&[second, "-q", "--keep-going"]), script);
-        assert_eq!(finished.stderr.matches("ERROR:").count() == 1, is_guarded, "{finished:?}");
-        assert_eq!(output(&["dump", second], ""), restored);
+    // A second restore fails at its first statement, and so does every COPY. The shell still goes on.
+    let finished = finish(&mut hamal(&[second, "-qAt", "--keep-going"]), dump + "SELECT 'after'");
+    assert_eq!((finished.status, &*finished.stdout), (Some(1), "after\n"));
+    assert_eq!(output(&["dump", second], ""), restored);
+}
+
+/// The dump of a database that `script` has made.
+pub fn dump_of(script: &str) -> String {
+    let (db, mut dump) = (Database::open_in_memory().unwrap(), Vec::new());
+    db.connect().unwrap().execute_batch(script).unwrap();
+    db.dump(&mut dump).unwrap();
+    String::from_utf8(dump).unwrap()
+}
+
+pub const ROW_OF_SQL: &str =
+    "CREATE TABLE memo AS SELECT 'ROLLBACK; CREATE TABLE from_a_row (n int);' AS body";
+
+#[test]
+fn a_dump_that_is_given_as_a_command_loads_its_rows() {
+    let command = format!("--command={}", dump_of(ROW_OF_SQL));
+    let printed =
+        output(&["-qAt", &command, "-c", "SELECT count(*) FROM memo", "-c", ".tables"], "");
+    assert_eq!(printed, "1\nmemo\n");
+}
+
+#[test]
+fn a_batch_passes_over_the_line_for_psql_and_stops_at_the_rows() {
+    let dump = dump_of("CREATE VIEW v AS SELECT 1 AS n");
+    for script in [dump.clone(), format!("SELECT 1;\n{dump}"), dump.replace('\n', "\r\n")] {
+        let conn = Database::open_in_memory().unwrap().connect().unwrap();
+        conn.execute_batch(&script).unwrap();
+        assert_eq!(conn.execute("TABLE v", []).unwrap(), 1);
     }
+    let conn = Database::open_in_memory().unwrap().connect().unwrap();
+    conn.execute_batch(&dump_of(ROW_OF_SQL)).unwrap_err();
+    conn.execute_batch("ROLLBACK").unwrap();
+    assert_eq!(conn.execute("TABLE from_a_row", []).unwrap_err().code(), "42P01");
 }
 
 #[test]

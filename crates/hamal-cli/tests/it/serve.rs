@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, ChildStderr, Command, Stdio};
 
+use crate::dump::{ROW_OF_SQL, dump_of};
 use crate::{finish, hamal};
 
 #[test]
@@ -37,7 +38,11 @@ struct Served {
 
 impl Served {
     fn start(directory: &Path, flags: &[&str]) -> Served {
-        let mut command = hamal(&["serve", "--trust", "--listen", "127.0.0.1:0"]);
+        Served::start_with(hamal(&[]), directory, flags)
+    }
+
+    fn start_with(mut command: Command, directory: &Path, flags: &[&str]) -> Served {
+        command.args(["serve", "--trust", "--listen", "127.0.0.1:0"]);
         let mut process =
             command.arg(directory).args(flags).stderr(Stdio::piped()).spawn().unwrap();
         let (mut log, mut first) = (BufReader::new(process.stderr.take().unwrap()), String::new());
@@ -121,4 +126,26 @@ fn a_log_that_nobody_reads_holds_nothing_up() {
         terminate(&process);
         assert_eq!(process.wait().unwrap().code(), Some(0));
     }
+}
+
+#[test]
+fn a_cursor_says_that_descriptors_have_run_out() {
+    let scratch = tempfile::tempdir().unwrap();
+    let mut command = Command::new("sh");
+    command.args(["-c", r#"ulimit -n 64 && exec "$0" "$@""#, env!("CARGO_BIN_EXE_hamal")]);
+    let mut served = Served::start_with(command, scratch.path(), &[]);
+    let declare = |n| format!("DECLARE c{n} CURSOR WITH HOLD FOR SELECT repeat('x', 300000)");
+    let refusal = (0..64).find_map(|n| served.client.batch_execute(&declare(n)).err()).unwrap();
+    assert_eq!(refusal.code().unwrap().code(), "53000");
+    served.client.batch_execute(&format!("CLOSE ALL; {}", declare(0))).unwrap();
+    served.stop();
+}
+
+#[test]
+fn a_dump_that_is_sent_as_one_query_is_refused_before_its_rows() {
+    let scratch = tempfile::tempdir().unwrap();
+    let mut served = Served::start(scratch.path(), &[]);
+    let refusal = served.client.batch_execute(&dump_of(ROW_OF_SQL)).unwrap_err();
+    assert!(refusal.as_db_error().unwrap().message().contains("data of a COPY"), "{refusal:?}");
+    served.stop();
 }

@@ -1,5 +1,6 @@
 //! The Query message: any number of statements as text, with their results as text.
 
+use hamal::SqlState;
 use hamal::remote::{shifted, statements};
 
 use super::Session;
@@ -21,6 +22,7 @@ impl Session<'_, '_> {
             return self.query_one("", true);
         }
         while let Some((start, sql)) = parts.next() {
+            refuse_rows_in_query(sql, &script[start + sql.len()..])?;
             self.query_one(sql, parts.peek().is_none()).map_err(|failure| match failure {
                 Failure::Statement(error) => shifted(error, script[..start].chars().count()).into(),
                 other => other,
@@ -60,4 +62,14 @@ impl Session<'_, '_> {
         }
         self.run_to_end(&statement, &[], &formats)
     }
+}
+
+/// A dump that is sent as one query has rows after each COPY, which would be run as statements.
+/// PostgreSQL refuses it too, since it parses a whole query first.
+fn refuse_rows_in_query(sql: &str, rest: &str) -> hamal::Result<()> {
+    if sql.ends_with(" FROM stdin;") && rest.lines().any(|line| line == "\\.") {
+        let error = SqlState::SYNTAX_ERROR.error("the data of a COPY cannot be part of the query");
+        return Err(error.with_hint("Restore a dump with psql -f, or with the hamal shell."));
+    }
+    Ok(())
 }

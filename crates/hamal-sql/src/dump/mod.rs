@@ -18,8 +18,10 @@ use crate::catalog::{DEFAULT_SCHEMA, Image, Object, is_temporary};
 use crate::error::Result;
 use crate::types::{quote_identifier, quote_literal};
 
-/// How every script starts. It is the only part that is not SQL.
-pub(crate) const HEADING: &str = "-- Hamal database dump\n\n\\set ON_ERROR_STOP on\n";
+/// The only line of a script that is neither SQL nor data. Its comment sets it apart from a `\set` that
+/// someone meant for Hamal's shell, which has no need of this one.
+pub(crate) const PSQL_GUARD: &str =
+    r"\set ON_ERROR_STOP on \\ -- or after an error psql would take the rows for SQL";
 
 const OPENING: &str = "\
 SET client_encoding = 'UTF8';
@@ -41,7 +43,8 @@ pub enum Part {
 
 /// The script for everything in `image` that is not temporary.
 pub(crate) fn outline(image: &Image, environment: &Environment) -> Result<Vec<Part>> {
-    let mut script = Script(vec![Part::Sql(HEADING.into()), Part::Sql(OPENING.into())]);
+    let heading = format!("-- Hamal database dump\n\n{PSQL_GUARD}\n");
+    let mut script = Script(vec![Part::Sql(heading), Part::Sql(OPENING.into())]);
     let tables = || image.tables().filter(|table| !is_temporary(&table.schema));
     let sequences = || image.sequences().filter(|sequence| !is_temporary(&sequence.schema));
 

@@ -1,21 +1,26 @@
 //! Cuts a script into statements.
 
-use crate::dump::HEADING;
+use crate::dump::PSQL_GUARD;
 use crate::parse::lexer::{Kind, Lexer};
 
 /// The statements of a script, each with its offset in bytes. Empty ones are left out.
 ///
-/// So is the heading of a dump, which asks psql to stop at the first error, as every caller does anyway.
+/// So is the line of a dump that is meant for psql alone.
 pub fn statements(script: &str) -> impl Iterator<Item = (usize, &str)> {
-    let skipped = if script.starts_with(HEADING) { HEADING.len() } else { 0 };
-    let script = &script[skipped..];
     let mut lexemes = Lexer::new(script);
     let ends = |kind, text| kind == Kind::Punctuation && text == ";";
     std::iter::from_fn(move || {
-        let start = lexemes.find(|lexeme| !ends(lexeme.kind, lexeme.text))?.start;
+        let mut guard_end = 0;
+        let first = lexemes.find(|lexeme| {
+            if script[lexeme.start..].starts_with(PSQL_GUARD) {
+                guard_end = lexeme.start + PSQL_GUARD.len();
+            }
+            lexeme.start >= guard_end && !ends(lexeme.kind, lexeme.text)
+        });
+        let start = first?.start;
         let end = lexemes
             .find(|lexeme| ends(lexeme.kind, lexeme.text))
             .map_or(script.len(), |end| end.start + 1);
-        Some((skipped + start, &script[start..end]))
+        Some((start, &script[start..end]))
     })
 }
