@@ -134,7 +134,8 @@ fn a_cursor_says_that_descriptors_have_run_out() {
     let mut command = Command::new("sh");
     command.args(["-c", r#"ulimit -n 64 && exec "$0" "$@""#, env!("CARGO_BIN_EXE_hamal")]);
     let mut served = Served::start_with(command, scratch.path(), &[]);
-    let declare = |n| format!("DECLARE c{n} CURSOR WITH HOLD FOR SELECT repeat('x', 300000)");
+    let query = "SELECT repeat('x', 300000) FROM generate_series(1, 2)";
+    let declare = |n| format!("DECLARE c{n} CURSOR WITH HOLD FOR {query}");
     let refusal = (0..64).find_map(|n| served.client.batch_execute(&declare(n)).err()).unwrap();
     assert_eq!(refusal.code().unwrap().code(), "53000");
     served.client.batch_execute(&format!("CLOSE ALL; {}", declare(0))).unwrap();

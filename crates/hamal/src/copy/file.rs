@@ -57,7 +57,7 @@ fn save(output: CopyOut, path: &Path, name: &str) -> Result<u64> {
     let mut draft = tempfile::Builder::new()
         .prefix(".copy")
         .make_in(Path::new(".").join(directory), |path| File::create_new(path))
-        .map_err(|error| failed(error.kind().into()))?;
+        .map_err(failed)?;
     if let Some(metadata) = existing {
         draft.as_file().set_permissions(metadata.permissions()).map_err(failed)?;
     }
