@@ -1,5 +1,6 @@
 //! Regular expressions, run by `regex-automata` in time linear in the text.
 
+mod extent;
 mod pike_vm;
 mod search;
 mod syntax;
@@ -68,7 +69,7 @@ pub(super) static FUNCTIONS: &[Definition] = with_operators!(
     scalar("substring", THREE, TEXT, |c| {
         c.map_paced(|row, pace| {
             let (text, pattern) = (row.get(0)?, syntax::from_similar(row.get(1)?, row.get(2)?));
-            Some(pattern.and_then(|pattern| substring(text, &pattern, pace)))
+            Some(pattern.and_then(|pattern| compile(&pattern, "", pace)?.middle(text, pace)))
         })
     }),
     scalar("similar_to_escape", TWO, TEXT, |c| {

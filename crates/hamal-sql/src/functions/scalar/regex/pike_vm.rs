@@ -4,6 +4,7 @@
 //! kept in order of preference, and each carries the bounds of the groups that it has passed. Of two
 //! that reach one state, only the preferred goes on, so there are never more threads than states.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use regex_automata::nfa::thompson::{NFA, State};
@@ -15,11 +16,35 @@ use crate::functions::pace::Pace;
 /// Where a group begins or ends.
 type Slot = Option<NonMaxUsize>;
 
+/// Which match is wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Goal {
+    /// The one that the crate would find.
+    First,
+    /// One of the whole span.
+    Whole,
+    /// Of those, the one whose only group begins first, and then ends last.
+    WidestGroup,
+}
+
 #[derive(Default)]
 struct Threads {
     states: Vec<StateID>,
     /// Those of each thread in turn.
     slots: Vec<Slot>,
+}
+
+impl Threads {
+    /// Puts them in the order that [`Goal::WidestGroup`] prefers. A bound that a thread has yet to pass
+    /// will be later than any that another has passed.
+    fn sort_by_group(&mut self) {
+        let bound = |slot: Slot| slot.map_or(usize::MAX, |at| at.get());
+        let (slots, _) = self.slots.as_chunks::<4>();
+        let mut threads: Vec<_> = self.states.iter().copied().zip(slots.iter().copied()).collect();
+        threads.sort_by_key(|&(_, [.., start, end])| (bound(start), Reverse(bound(end))));
+        self.states = threads.iter().map(|(state, _)| *state).collect();
+        self.slots = threads.iter().flat_map(|(_, slots)| *slots).collect();
+    }
 }
 
 enum Task {
@@ -48,19 +73,24 @@ impl<'a> PikeVm<'a> {
     pub(super) fn search(
         &mut self,
         span: Range<usize>,
+        goal: Goal,
         best: &mut [Slot],
         pace: &mut Pace,
     ) -> Result<bool> {
         let (mut current, mut next, mut found) = (Threads::default(), Threads::default(), false);
         for at in span.start..=span.end {
-            if !found && self.text.is_char_boundary(at) {
+            let may_start = goal == Goal::First || at == span.start;
+            if may_start && !found && self.text.is_char_boundary(at) {
                 self.slots.fill(None);
                 self.add(self.nfa.start_anchored(), at, &mut current, pace)?;
+            }
+            if goal == Goal::WidestGroup {
+                current.sort_by_group();
             }
             let byte = self.text.as_bytes()[..span.end].get(at).copied();
             for (&state, slots) in current.states.iter().zip(current.slots.chunks(best.len())) {
                 let target = match (self.nfa.state(state), byte) {
-                    (State::Match { .. }, _) => {
+                    (State::Match { .. }, _) if goal == Goal::First || at == span.end => {
                         // The threads after this one could only find worse.
                         best.copy_from_slice(slots);
                         found = true;
@@ -164,8 +194,9 @@ mod tests {
                 regex.captures(&text, &mut expected);
                 let (mut slots, pace) =
                     (vec![None; expected.slots().len()], &mut Pace::new(&mut clock));
-                let found =
-                    PikeVm::new(&nfa, &text).search(0..text.len(), &mut slots, pace).unwrap();
+                let found = PikeVm::new(&nfa, &text)
+                    .search(0..text.len(), Goal::First, &mut slots, pace)
+                    .unwrap();
                 assert_eq!(found, expected.is_match(), "{pattern} in {text}");
                 assert!(!found || slots == expected.slots(), "{pattern} in {text}");
                 matches += usize::from(found);

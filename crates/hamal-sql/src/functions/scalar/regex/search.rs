@@ -4,6 +4,9 @@
 //! no way to stop one. So it is given only searches whose worst case is short. For a longer one, we
 //! step its lazy DFA ourselves to learn where the first match ends. That answers a yes-or-no
 //! question, and otherwise mostly leaves a short search. What is still long goes to [`PikeVm`].
+//!
+//! The crate finds where a match begins, but may end it elsewhere than its [`Extent`] asks. A second
+//! lazy DFA, which sees every match from that place, settles the end.
 
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
@@ -11,10 +14,12 @@ use std::ops::Range;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::nfa::thompson::NFA;
 use regex_automata::util::captures::Captures;
+use regex_automata::util::primitives::NonMaxUsize;
 use regex_automata::util::syntax;
-use regex_automata::{Input, PatternID, meta};
+use regex_automata::{Anchored, Input, MatchKind, PatternID, meta};
 
-use super::pike_vm::PikeVm;
+use super::extent::Extent;
+use super::pike_vm::{Goal, PikeVm};
 use super::{invalid_expression, too_complex};
 use crate::error::{Error, Result};
 use crate::functions::pace::Pace;
@@ -38,7 +43,19 @@ pub(super) struct Regex {
     pattern: String,
     syntax: syntax::Config,
     /// Made by the first long search.
-    stepped: OnceCell<Result<(DFA, RefCell<Cache>)>>,
+    stepped: OnceCell<Result<Stepped>>,
+    /// These two are made by the first match whose end is in doubt.
+    extent: OnceCell<Option<Extent>>,
+    exhaustive: OnceCell<Result<Stepped>>,
+}
+
+type Stepped = (DFA, RefCell<Cache>);
+
+fn lazy_dfa(nfa: NFA, kind: MatchKind) -> Result<Stepped> {
+    let config = DFA::config().match_kind(kind).skip_cache_capacity_check(true);
+    let dfa = DFA::builder().configure(config).build_from_nfa(nfa).map_err(|_| too_complex())?;
+    let cache = RefCell::new(dfa.create_cache());
+    Ok((dfa, cache))
 }
 
 /// Compiling recurses over the pattern's groups and repetitions, with large frames if unoptimised.
@@ -46,6 +63,10 @@ fn with_stack<T>(pattern: &str, compile: impl FnOnce() -> T) -> T {
     let levels = pattern.bytes().filter(|byte| b"(*+?{".contains(byte)).take(MAX_NESTING).count();
     let room = (levels + 4) * STACK_PER_LEVEL;
     stacker::maybe_grow(room, 2 * room, compile)
+}
+
+fn lost_match() -> Error {
+    Error::internal("two searches for a regular expression disagree")
 }
 
 /// One match.
@@ -92,7 +113,8 @@ impl Regex {
         if states.saturating_mul(fast.group_info().slot_len()) > MAX_SLOTS {
             return Err(too_complex());
         }
-        Ok(Self { fast, states, pattern, syntax, stepped: OnceCell::new() })
+        let (stepped, extent, exhaustive) = Default::default();
+        Ok(Self { fast, states, pattern, syntax, stepped, extent, exhaustive })
     }
 
     /// The worst case of a search through so many bytes, if that is short.
@@ -105,14 +127,68 @@ impl Regex {
         if let Some(steps) = self.short(text.len()) {
             return pace.step(steps).map(|()| self.fast.is_match(text));
         }
-        match self.end_of_match(text, 0, true, pace)? {
-            Some(end) if !text.is_char_boundary(end) => Ok(self.find(text, 0, pace)?.is_some()),
+        match self.end_of_match(self.stepped()?, &Input::new(text).earliest(true), pace)? {
+            Some(end) if !text.is_char_boundary(end) => Ok(self.leftmost(text, 0, pace)?.is_some()),
             end => Ok(end.is_some()),
         }
     }
 
     /// The first match that begins at or after the byte `start`.
     pub(super) fn find<'t>(
+        &self,
+        text: &'t str,
+        start: usize,
+        pace: &mut Pace,
+    ) -> Result<Option<Match<'t>>> {
+        let Some(mut found) = self.leftmost(text, start, pace)? else { return Ok(None) };
+        let first = found.range();
+        let extent =
+            self.extent.get_or_init(|| with_stack(&self.pattern, || Extent::of(&self.pattern)));
+        let earliest = match extent {
+            Some(Extent::Longest) if first.end < text.len() => false,
+            Some(Extent::Shortest) if !first.is_empty() => true,
+            _ => return Ok(Some(found)),
+        };
+        let build = || lazy_dfa(self.stepped()?.0.get_nfa().clone(), MatchKind::All);
+        let dfa = self.exhaustive.get_or_init(build).as_ref().map_err(Clone::clone)?;
+        let input =
+            Input::new(text).range(first.start..).anchored(Anchored::Yes).earliest(earliest);
+        let end = self.end_of_match(dfa, &input, pace)?.ok_or_else(lost_match)?;
+        if found.group_count() == 1 {
+            found.captures.slots_mut()[1] = NonMaxUsize::new(end);
+        } else if end != first.end {
+            self.regroup(&mut found, first.start..end, Goal::Whole, pace)?;
+        }
+        Ok(Some(found))
+    }
+
+    /// What `substring` takes with a `SIMILAR` pattern. Of the ways to match the whole text, the part
+    /// before the group takes as little as it can, and then the group as much.
+    pub(super) fn middle<'t>(&self, text: &'t str, pace: &mut Pace) -> Result<Option<&'t str>> {
+        let Some(mut found) = self.leftmost(text, 0, pace)? else { return Ok(None) };
+        if found.group_count() == 2 {
+            let whole = found.range();
+            self.regroup(&mut found, whole, Goal::WidestGroup, pace)?;
+        }
+        Ok(found.group(usize::from(found.group_count() > 1)))
+    }
+
+    /// Makes `found` a match of `span`, which is known to be one.
+    fn regroup(
+        &self,
+        found: &mut Match,
+        span: Range<usize>,
+        goal: Goal,
+        pace: &mut Pace,
+    ) -> Result<()> {
+        let mut vm = PikeVm::new(self.stepped()?.0.get_nfa(), found.text);
+        vm.search(span, goal, found.captures.slots_mut(), pace)?
+            .then_some(())
+            .ok_or_else(lost_match)
+    }
+
+    /// As [`find`](Self::find), but the match ends where the crate would end it.
+    fn leftmost<'t>(
         &self,
         text: &'t str,
         mut start: usize,
@@ -124,7 +200,8 @@ impl Regex {
         loop {
             let mut end = text.len();
             if self.short((end - start) * weight).is_none() {
-                let Some(found) = self.end_of_match(text, start, false, pace)? else {
+                let input = Input::new(text).range(start..);
+                let Some(found) = self.end_of_match(self.stepped()?, &input, pace)? else {
                     return Ok(None);
                 };
                 end = found;
@@ -134,7 +211,7 @@ impl Regex {
                 self.fast.search_captures(&Input::new(text).range(start..end), &mut captures);
             } else {
                 let mut vm = PikeVm::new(self.stepped()?.0.get_nfa(), text);
-                let found = vm.search(start..end, captures.slots_mut(), pace)?;
+                let found = vm.search(start..end, Goal::First, captures.slots_mut(), pace)?;
                 captures.set_pattern(found.then_some(PatternID::ZERO));
             }
             if captures.is_match() || end == text.len() {
@@ -145,39 +222,32 @@ impl Regex {
         }
     }
 
-    fn stepped(&self) -> Result<&(DFA, RefCell<Cache>)> {
+    fn stepped(&self) -> Result<&Stepped> {
         let build = || {
             let nfa = with_stack(&self.pattern, || {
                 NFA::compiler().syntax(self.syntax).build(&self.pattern).ok()
             });
-            let config = DFA::config().skip_cache_capacity_check(true);
-            let dfa = DFA::builder().configure(config).build_from_nfa(nfa.ok_or_else(too_complex)?);
-            let dfa = dfa.map_err(|_| too_complex())?;
-            let cache = RefCell::new(dfa.create_cache());
-            Ok((dfa, cache))
+            lazy_dfa(nfa.ok_or_else(too_complex)?, MatchKind::LeftmostFirst)
         };
         self.stepped.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
-    /// Where the first match from `start` on ends, or with `earliest` where any does.
+    /// Where the last match that a DFA sees ends, or the first if the input asks for the earliest.
     fn end_of_match(
         &self,
-        text: &str,
-        start: usize,
-        earliest: bool,
+        (dfa, cache): &Stepped,
+        input: &Input,
         pace: &mut Pace,
     ) -> Result<Option<usize>> {
         // It is set never to give up, and has no bytes at which it quits.
         fn gave_up<E>(_: E) -> Error {
             Error::internal("the search for a regular expression gave up")
         }
-        let (dfa, cache) = self.stepped()?;
         let cache = &mut *cache.borrow_mut();
-        let input = Input::new(text).range(start..);
-        let (mut state, mut end) = (dfa.start_state_forward(cache, &input).map_err(gave_up)?, None);
+        let (text, start, earliest) = (input.haystack(), input.start(), input.get_earliest());
+        let (mut state, mut end) = (dfa.start_state_forward(cache, input).map_err(gave_up)?, None);
         let stride = (SHORT_SEARCH / 16 / self.states).max(1);
-        for (from, bytes) in (start..).step_by(stride).zip(text.as_bytes()[start..].chunks(stride))
-        {
+        for (from, bytes) in (start..).step_by(stride).zip(text[start..].chunks(stride)) {
             for (at, &byte) in (from..).zip(bytes) {
                 state = dfa.next_state(cache, state, byte).map_err(gave_up)?;
                 // A match shows one byte late.
