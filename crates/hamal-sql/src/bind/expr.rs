@@ -2,6 +2,7 @@
 
 use sqlparser::ast::{self, BinaryOperator, UnaryOperator};
 
+use super::byte_char::{byte_char_type, is_byte_char};
 use super::coerce::check_collation;
 use super::names::{bare, is_default, trim_function};
 use super::oid::alias_type;
@@ -68,11 +69,24 @@ impl Binder<'_> {
             E::Value(literal) => self.literal(&literal.value),
             E::TypedString(typed) => {
                 let value = self.literal(&typed.value.value)?;
-                self.cast(value, named_type(&typed.data_type)?)
+                match &typed.data_type {
+                    // Only here does `char` without a length not mean `char(1)`.
+                    ast::DataType::Char(None) | ast::DataType::Character(None) => {
+                        self.cast(value, Type::CHAR)
+                    }
+                    name if let Some(ty) = byte_char_type(name) => {
+                        self.cast_to_byte_char(value, ty)
+                    }
+                    name => self.cast(value, named_type(name)?),
+                }
             }
             E::Interval(interval) => self.interval(interval),
             E::Cast { expr, data_type, format: None, .. } => match alias_type(data_type) {
                 Some(alias) => self.alias_cast(expr, alias),
+                None if let Some(ty) = byte_char_type(data_type) => match bare(expr) {
+                    E::Array(array) if array.elem.is_empty() => self.explicit_cast(expr, ty),
+                    _ => self.expr(expr).and_then(|value| self.cast_to_byte_char(value, ty)),
+                },
                 None => self.explicit_cast(expr, named_type(data_type)?),
             },
             E::Collate { expr, collation } => {
@@ -170,6 +184,10 @@ impl Binder<'_> {
         let value = match bare(syntax) {
             ast::Expr::Array(array) if ty.is_array() => {
                 self.array(&array.elem, Some(ty.element()))?
+            }
+            _ if ty.is_integer() && is_byte_char(syntax) => {
+                let byte = self.operand(syntax)?;
+                self.builtin("\"char\"::int4", vec![byte])?
             }
             _ => self.expr(syntax)?,
         };

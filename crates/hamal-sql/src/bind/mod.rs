@@ -11,6 +11,7 @@
 
 mod aggregate;
 mod array;
+mod byte_char;
 mod call;
 mod coerce;
 mod compare;

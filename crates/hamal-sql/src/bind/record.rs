@@ -49,7 +49,7 @@ impl Binder<'_> {
         for (name, field) in fields {
             pairs.extend([text(&*name).into(), self.settle(field)?.into()]);
         }
-        self.builtin("row_to_json", pairs)
+        self.builtin("{row}", pairs)
     }
 
     /// As `record`, for the whole row of an item of FROM. That is null where an outer join found

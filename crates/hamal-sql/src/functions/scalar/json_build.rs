@@ -3,9 +3,9 @@
 
 use super::invalid_parameter;
 use crate::error::{Result, SqlState};
-use crate::functions::call::{Call, Output, Row};
+use crate::functions::call::{Call, Optional, Output, Row};
 use crate::functions::definition::*;
-use crate::types::json::{self, push_quoted};
+use crate::types::json::{self, Json, JsonKind, push_quoted};
 use crate::types::{Array, Kind, TimeZone, Value, check_size};
 use crate::vector::Vector;
 
@@ -26,11 +26,23 @@ pub(super) static FUNCTIONS: &[Definition] = for_both_types!(
     JSON "json", JSONB "jsonb";
     scalar("array_to_json", &[ARRAY], JSON, to_json).stable(),
     // There are no record values: the binder passes a row as its column names and values in turn.
-    builder(scalar("row_to_json", &[ANY], JSON, |c| build_object(c, COMPACT))),
+    builder(scalar("{row}", &[ANY], JSON, |c| build_object(c, COMPACT))),
+    // So the row has become an object by the time that this gets it.
+    scalar("row_to_json", &[JSON, BOOL], JSON, |c| c.map2(lay_out_row)).optional(1).stable(),
 );
 
 const fn builder(definition: Definition) -> Definition {
     definition.optional(1).variadic().sees_nulls().stable()
+}
+
+/// A row's object, with a line for each column if it is to be pretty.
+fn lay_out_row(row: Json<'_>, pretty: Optional<bool>) -> Result<Built> {
+    if row.kind() != JsonKind::Object {
+        return Err(invalid_parameter("the argument of row_to_json must be a row"));
+    }
+    let members: Vec<_> =
+        row.members().map(|(name, value)| [name.text(), value.text()].join(":")).collect();
+    Ok(Built(format!("{{{}}}", members.join(if pretty.or(false) { ",\n " } else { "," }))))
 }
 
 /// What follows a key, and what follows a member.

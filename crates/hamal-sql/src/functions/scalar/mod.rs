@@ -2,6 +2,7 @@
 
 mod array;
 mod binary;
+mod byte_char;
 mod catalog;
 mod conditional;
 mod date_arithmetic;
@@ -32,6 +33,7 @@ pub(super) static FAMILIES: &[&[Definition]] = &[
     like::FUNCTIONS,
     regex::FUNCTIONS,
     binary::FUNCTIONS,
+    byte_char::FUNCTIONS,
     date_arithmetic::FUNCTIONS,
     date_fields::FUNCTIONS,
     date_format::FUNCTIONS,
