@@ -4,10 +4,12 @@ use super::{Part, Script, names_temporary_sequence};
 use crate::catalog::definition::{self, qualified};
 use crate::catalog::{Column, Image, Table, named_sequences};
 use crate::error::Result;
+use crate::parse::modernize;
 use crate::types::{Type, quote_identifier};
 
 impl Script {
     pub(super) fn create_table(&mut self, table: &Table) {
+        let table = &modernized(table);
         let name = qualified(&table.schema, &table.name);
         let lines: Vec<_> =
             table.columns.iter().map(|it| format!("\n    {}", column(it))).collect();
@@ -21,6 +23,7 @@ impl Script {
 
     /// Sets the defaults that name sequences, some of which exist only once their tables do.
     pub(super) fn set_sequence_defaults(&mut self, table: &Table, image: &Image) {
+        let table = &modernized(table);
         let name = qualified(&table.schema, &table.name);
         for column in &table.columns {
             if let Some(default) = declared_default(column).filter(|text| names_sequence(text))
@@ -43,6 +46,7 @@ impl Script {
     }
 
     pub(super) fn add_indexes_and_checks(&mut self, table: &Table) {
+        let table = &modernized(table);
         for index in &table.indexes {
             if index.constraint.is_some() {
                 let rule = definition::key_constraint(table, index);
@@ -76,6 +80,15 @@ impl Script {
         self.add(format_args!("ALTER TABLE {table} ADD CONSTRAINT {name} {rule}"));
         self.comment(format_args!("CONSTRAINT {name} ON {table}"), comment);
     }
+}
+
+/// The table with its expressions as a statement can say them.
+fn modernized(table: &Table) -> Table {
+    let mut table = table.clone();
+    let restate = |text: &mut String| *text = modernize(text, false);
+    table.expressions_mut().into_iter().for_each(restate);
+    table.columns.iter_mut().filter_map(|column| column.default.as_mut()).for_each(restate);
+    table
 }
 
 fn declared_default(column: &Column) -> Option<&str> {

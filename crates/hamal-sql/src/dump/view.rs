@@ -18,7 +18,7 @@ use crate::catalog::definition::qualified;
 use crate::catalog::{DEFAULT_SCHEMA, Image, Object, ObjectId, View, ViewSource, is_temporary};
 use crate::error::{Error, Result};
 use crate::parse::lexer::{Lexeme, Lexer};
-use crate::parse::splice;
+use crate::parse::{modernize, splice};
 use crate::types::quote_identifier;
 
 impl Script {
@@ -47,6 +47,7 @@ impl Script {
     }
 
     fn create_view(&mut self, view: &View, image: &Image, environment: &Environment) -> Result<()> {
+        let view = &View { query: modernize(&view.query, true), ..view.clone() };
         let query = Query::new(view, image);
         let path: Vec<_> = query.path.iter().map(|schema| quote_identifier(schema)).collect();
         if path != [DEFAULT_SCHEMA] {

@@ -9,6 +9,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 
 use super::expr::{ExprParser, Precedence};
+use super::outdated::Outdated;
 use super::{MAX_DEPTH, Parsed, keywords, position, reported_position, unexpected, words};
 use crate::error::Error;
 
@@ -22,7 +23,9 @@ const MAX_SELF_NESTING: usize = 3;
 #[derive(Debug, Default)]
 pub(super) struct Postgres {
     /// Whether the text is a stored definition, which may hold what is no longer accepted.
-    pub stored: bool,
+    stored: bool,
+    /// What it has been found to hold of that.
+    pub outdated: RefCell<Vec<Outdated>>,
     /// How many expressions enclose the one being read.
     depth: Cell<usize>,
     /// The deepest level that the expression being read reaches.
@@ -38,6 +41,12 @@ pub(super) struct Postgres {
 impl Postgres {
     pub fn new(stored: bool) -> Self {
         Self { stored, ..Self::default() }
+    }
+
+    /// Whether a form that only a stored definition may hold is allowed. If so, it is noted.
+    pub fn tolerates(&self, form: Outdated) -> bool {
+        self.outdated.borrow_mut().extend(self.stored.then_some(form));
+        self.stored
     }
 
     /// Reads an expression one level further in.

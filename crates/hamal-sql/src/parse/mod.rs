@@ -20,6 +20,7 @@ pub mod lexer;
 mod literal;
 mod names;
 mod operand;
+mod outdated;
 mod print;
 mod respell;
 #[cfg(test)]
@@ -35,6 +36,7 @@ use sqlparser::tokenizer::{Span, Token};
 pub use command::{Copy, CopyEnd};
 pub(crate) use command::{CopyRows, Explain, switch};
 pub(crate) use names::{named_type, object_name, split_name};
+pub(crate) use outdated::modernize;
 pub(crate) use print::{print_expr, print_query, same_expr, splice};
 pub(crate) use respell::{CONFLICT_EXPRESSION_QUOTE, FRAME_EXCLUSION_MARKER};
 
@@ -88,7 +90,7 @@ pub(crate) fn parse(sql: &str, memory: usize) -> Result<Vec<Statement>> {
     let mut tokenizer = Tokenizer::new(sql, memory / BYTES_PER_TOKEN);
     let mut statements = Vec::new();
     while let Some(tokens) = tokenizer.next_statement()? {
-        statements.push(run(sql, tokens, false, command::statement)?);
+        statements.push(run(sql, tokens, &Postgres::new(false), command::statement)?);
     }
     Ok(statements)
 }
@@ -112,7 +114,7 @@ type Parsed<T> = std::result::Result<T, ParserError>;
 
 fn parse_fragment<T>(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
     match Tokenizer::new(sql, usize::MAX).next_statement()? {
-        Some(tokens) => run(sql, tokens, true, rule),
+        Some(tokens) => run(sql, tokens, &Postgres::new(true), rule),
         None => Err(syntax_error(sql, usize::MAX)),
     }
 }
@@ -121,15 +123,14 @@ fn parse_fragment<T>(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> 
 fn run<T>(
     sql: &str,
     mut tokens: Tokens,
-    stored: bool,
+    dialect: &Postgres,
     rule: impl FnOnce(&mut Parser) -> Parsed<T>,
 ) -> Result<T> {
     crate::stack::widen_parser_red_zone();
     if tokens.combinations > 0 {
         brackets::flatten_joins(&mut tokens.list);
     }
-    let dialect = Postgres::new(stored);
-    let mut parser = Parser::new(&dialect)
+    let mut parser = Parser::new(dialect)
         .with_recursion_limit(2 * MAX_DEPTH)
         .with_tokens_with_locations(respell::respell(tokens.list));
     let stack = (256 << 10) + tokens.combinations * STACK_PER_COMBINATION;

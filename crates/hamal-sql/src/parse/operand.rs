@@ -9,6 +9,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Token;
 
 use super::expr::{ExprParser, Precedence};
+use super::outdated::Outdated;
 use super::{Parsed, keywords, unexpected};
 use crate::error::{Error, SqlState};
 
@@ -165,7 +166,7 @@ impl ExprParser<'_, '_> {
                 Some(data_type) => self.typed_string(data_type),
                 None if call
                     && keywords::is_standard_type(self.word(0))
-                    && !self.dialect.stored =>
+                    && !self.dialect.tolerates(Outdated::TypeCall(self.here())) =>
                 {
                     self.parser.parse_data_type()?;
                     unexpected(self.parser)
@@ -173,6 +174,11 @@ impl ExprParser<'_, '_> {
                 None => self.name(),
             },
         }
+    }
+
+    /// The position of the next token.
+    fn here(&self) -> usize {
+        super::position(self.parser.peek_token_ref().span)
     }
 
     fn after_keyword(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<Expr>) -> Parsed<Expr> {
@@ -202,6 +208,7 @@ impl ExprParser<'_, '_> {
 
     /// A column, `table.*`, or a function call.
     fn name(&mut self) -> Parsed<Expr> {
+        let start = self.here();
         let first = self.parser.parse_identifier()?;
         if !matches!(self.peek(0), Token::Period | Token::LParen) {
             return self.subscripts(Expr::Identifier(first));
@@ -218,7 +225,10 @@ impl ExprParser<'_, '_> {
             }
         }
         match self.peek(0) {
-            Token::LParen if parts[parts.len() - 1].value == "char" && !self.dialect.stored => {
+            Token::LParen
+                if parts[parts.len() - 1].value == "char"
+                    && !self.dialect.tolerates(Outdated::TypeCall(start)) =>
+            {
                 self.dialect.refuse(Error::unsupported("the function \"char\""), self.parser)
             }
             Token::LParen => {
@@ -300,10 +310,15 @@ impl ExprParser<'_, '_> {
             "month" | "second" => Some(&[]),
             _ => None,
         };
-        let leading_field = ends.map(|_| self.parser.parse_date_time_field()).transpose()?;
+        let start = self.here();
+        let mut leading_field = ends.map(|_| self.parser.parse_date_time_field()).transpose()?;
         let last_field = match ends.filter(|_| self.take_word("to")) {
-            Some(ends) if !ends.contains(&self.word(0)) && !self.dialect.stored => {
-                return unexpected(self.parser);
+            Some(ends) if !ends.contains(&self.word(0)) => {
+                if !self.dialect.tolerates(Outdated::FirstField(start)) {
+                    return unexpected(self.parser);
+                }
+                leading_field = Some(self.parser.parse_date_time_field()?);
+                None
             }
             Some(_) => Some(self.parser.parse_date_time_field()?),
             None => None,
