@@ -24,7 +24,11 @@ pub fn verify_table(table: &Table, store: &mut Store) -> Result<(u64, Vec<String
         if error.state() == SqlState::UNDEFINED_FUNCTION {
             return Ok(());
         }
-        if ![SqlState::DATA_CORRUPTED, SqlState::INDEX_CORRUPTED].contains(&error.state()) {
+        // A data exception: a row that an earlier release indexed has no key now.
+        let is_keyless = kind == "index" && error.code().starts_with("22");
+        if !is_keyless
+            && ![SqlState::DATA_CORRUPTED, SqlState::INDEX_CORRUPTED].contains(&error.state())
+        {
             return Err(error);
         }
         problems.push(format!("{kind} \"{}.{name}\": {error}", table.schema));

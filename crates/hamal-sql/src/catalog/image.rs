@@ -6,6 +6,7 @@ use std::sync::Arc;
 use hamal_storage::{Heap, RowId};
 use hashbrown::HashMap;
 
+use super::stamp::Stale;
 use super::{Column, ForeignKey, Object, ObjectId, Schema, Sequence, Table, View};
 use crate::error::{Error, Result};
 use crate::functions::Registry;
@@ -22,6 +23,7 @@ pub struct Image {
     names: HashMap<Arc<str>, HashMap<Arc<str>, ObjectId>>,
     /// The functions that the host program has defined.
     pub(super) functions: Arc<Registry>,
+    pub(super) stale: Arc<Stale>,
 }
 
 /// An object, and the row of the catalog heap that stores it.
@@ -34,8 +36,8 @@ pub(super) struct Entry {
 impl Image {
     /// An image of no objects, to be stored in `heap`.
     pub(super) fn new(heap: Heap) -> Self {
-        let (objects, schemas, names, functions) = Default::default();
-        Self { heap, objects, schemas, names, functions }
+        let (objects, schemas, names, functions, stale) = Default::default();
+        Self { heap, objects, schemas, names, functions, stale }
     }
 
     /// The object with the given id.

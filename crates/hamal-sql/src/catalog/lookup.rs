@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use hamal_storage::Storage;
 
-use super::{Image, Object, ObjectId, SearchPath, Statistics, Table, View, ViewSource, system};
+use super::{
+    Image, Index, Object, ObjectId, SearchPath, Statistics, Table, View, ViewSource, system,
+};
 use crate::error::{Error, Result, SqlState};
 use crate::suggest::closest;
 use crate::types::{Type, Value};
@@ -124,6 +126,11 @@ pub struct CatalogView<'a> {
 }
 
 impl<'a> CatalogView<'a> {
+    /// Whether an index may hold other keys than its expressions give.
+    pub fn is_stale(&self, index: &Index) -> bool {
+        self.lookups.image.is_stale(index)
+    }
+
     /// Finds a relation. Names are already folded to lower case where unquoted.
     ///
     /// Fails with 42P01, and a hint at a similar name, if there is none.

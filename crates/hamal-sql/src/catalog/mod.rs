@@ -24,6 +24,7 @@ mod object;
 mod search_path;
 mod sequence;
 mod shared;
+mod stamp;
 mod statistics;
 mod stored;
 pub mod system;
@@ -40,6 +41,7 @@ pub use search_path::{
 };
 pub use sequence::{Counter, Position, Sequence, named_sequences};
 pub use shared::{CATALOG_TABLES, Catalog, ID_LIMIT};
+pub use stamp::stamp_index;
 pub use statistics::{Activity, Churn, ColumnStatistics, Statistics};
 pub use table::{
     Check, Column, Deferral, ForeignKey, Index, IndexKey, KeyConstraint, KeySource,

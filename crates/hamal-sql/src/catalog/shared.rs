@@ -11,6 +11,7 @@ use hashbrown::HashMap;
 use parking_lot::{Mutex, RwLock};
 
 use super::image::Entry;
+use super::stamp::find_stale;
 use super::stored::{self, Record};
 use super::{DEFAULT_SCHEMA, Image, Object, ObjectId, Schema};
 use crate::error::{Error, Result, SqlState};
@@ -51,7 +52,8 @@ impl Catalog {
             None => initialize(&mut txn)?,
         };
         let mut image = Image::new(heap);
-        let strays = absorb(&mut image, records);
+        let mut strays = absorb(&mut image, records);
+        image.stale = Arc::new(find_stale(&image, &mut strays));
 
         // The position of a counter is not deleted with it, since that would lock its row. It is
         // deleted here, unless it may belong to a sequence of a prepared transaction.

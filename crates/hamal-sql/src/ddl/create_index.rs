@@ -8,7 +8,7 @@ use super::create_table::check_storage_parameter;
 use super::{Editor, refuse_unsupported};
 use crate::access::{build_index, expression};
 use crate::bind::Target;
-use crate::catalog::{Deferral, Index, IndexKey, KeyConstraint, KeySource, Table};
+use crate::catalog::{Deferral, Index, IndexKey, KeyConstraint, KeySource, Table, stamp_index};
 use crate::error::{Error, Result, SqlState};
 use crate::functions::Volatility;
 use crate::parse::{object_name, refuse_foreign};
@@ -96,6 +96,7 @@ impl Editor<'_, '_> {
             tree: self.store.txn.create_index(table.heap)?.id,
         };
         build_index(table, &index, self.store)?;
+        stamp_index(table, &index, self.store.txn)?;
         self.edit_table(table.id, |table| {
             table.indexes.push(index);
             Ok(())

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::Editor;
 use super::columns::append_column;
 use super::constraints::{check_name_is_free, check_no_primary_key};
-use crate::catalog::{Check, Index, KeyConstraint, KeySource, ObjectId, Sequence, Table};
+use crate::catalog::{
+    Check, Index, KeyConstraint, KeySource, ObjectId, Sequence, Table, stamp_index,
+};
 use crate::error::Result;
 use crate::parse::utility::SequenceOption;
 
@@ -94,7 +96,7 @@ impl Editor<'_, '_> {
         index.comment = model.take("comments", &index.comment);
         index.id = self.new_id()?;
         index.tree = self.store.txn.create_index(table.heap)?.id;
-        Ok(())
+        stamp_index(table, index, self.store.txn)
     }
 }
 

@@ -51,11 +51,11 @@ pub fn analyze_table(id: ObjectId, store: &mut Store) -> Result<()> {
     editor.analyze_tables(&tables)
 }
 
-/// Rebuilds a table's indexes, unless it has been dropped.
-pub fn reindex_table(id: ObjectId, store: &mut Store) -> Result<()> {
+/// Rebuilds one of a table's indexes, or with none all, unless the table has been dropped.
+pub fn reindex_table(id: ObjectId, only: Option<ObjectId>, store: &mut Store) -> Result<()> {
     let mut editor = Editor::begin("REINDEX", store)?;
     let tables = editor.lock_each(vec![id], LockMode::Schema)?;
-    editor.reindex_tables(&tables, None)
+    editor.reindex_tables(&tables, only)
 }
 
 impl Editor<'_, '_> {

@@ -7,7 +7,7 @@ use hamal_storage::{Read, RowLock};
 
 use super::Editor;
 use crate::access::{TableReader, TableWriter, build_index};
-use crate::catalog::Table;
+use crate::catalog::{Table, stamp_index};
 use crate::codec::SlotFormat;
 use crate::error::Result;
 use crate::exec::Evaluator;
@@ -65,6 +65,9 @@ impl Editor<'_, '_> {
 
     /// Builds one of a table's indexes anew.
     pub fn rebuild_index(&mut self, table: &mut Table, index: usize) -> Result<()> {
+        if self.image().is_stale(&table.indexes[index]) {
+            stamp_index(table, &table.indexes[index], self.store.txn)?;
+        }
         table.indexes[index].tree = self.store.txn.create_index(table.heap)?.id;
         build_index(table, &table.indexes[index], self.store)
     }

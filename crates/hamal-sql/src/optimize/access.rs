@@ -58,6 +58,9 @@ impl Optimizer<'_> {
         let stored = |text: &str| bind_stored(text, &source.table, source.first, self.environment);
         let mut usable = Vec::with_capacity(source.table.indexes.len());
         for (position, index) in source.table.indexes.iter().enumerate() {
+            if self.environment.catalog.is_stale(index) {
+                continue;
+            }
             // Within a view, the table's columns may go by other names than the stored text has.
             let Ok(predicate) = index.predicate.as_deref().map(stored).transpose() else {
                 continue;

@@ -78,7 +78,34 @@ impl Engine {
         } else if schemas().any(is_temporary) {
             Session::new(&engine).drop_schemas_where(is_temporary)?;
         }
+        engine.rebuild_stale_indexes();
         Ok(engine)
+    }
+
+    /// An index that cannot be rebuilt does not keep the database from opening. It stays stale.
+    fn rebuild_stale_indexes(self: &Arc<Self>) {
+        let image = self.catalog.image();
+        for table in image.tables() {
+            for index in table.indexes.iter().filter(|index| image.is_stale(index)) {
+                // A prepared transaction may hold the table, and nobody can end it yet.
+                let outcome = if self.storage.options().is_read_only() {
+                    Err("the database is read-only".into())
+                } else if !self.storage.prepared().is_empty() {
+                    Err("a transaction is prepared".into())
+                } else {
+                    Session::new(self)
+                        .rebuild_index(table.id, index.id)
+                        .map_err(|error| error.to_string())
+                };
+                let index = definition::shortest(&table.schema, &index.name);
+                match outcome {
+                    Ok(()) => tracing::info!(index, "rebuilt an index of an earlier release"),
+                    Err(reason) => {
+                        tracing::warn!(index, reason, "an index is not used until REINDEX")
+                    }
+                }
+            }
+        }
     }
 
     /// The storage layer.

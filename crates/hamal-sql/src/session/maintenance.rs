@@ -76,7 +76,20 @@ impl Session {
     /// Rebuilds the indexes of a schema, or with none of the database.
     pub(super) fn reindex_each(&mut self, schema: Option<&ObjectName>) -> Result<CommandTag> {
         let tables = self.run_statement(true, |store| ddl::tables_to_reindex(schema, store))?;
-        self.for_each_table(&tables, ddl::reindex_table).map(|()| "REINDEX".into())
+        self.for_each_table(&tables, |table, store| ddl::reindex_table(table, None, store))?;
+        Ok("REINDEX".into())
+    }
+
+    /// Rebuilds an index in a transaction of its own, whatever the session's defaults are.
+    pub(super) fn rebuild_index(&mut self, table: ObjectId, index: ObjectId) -> Result<()> {
+        self.state.set("statement_timeout", Some("0"), false)?;
+        self.state.set("default_transaction_read_only", Some("off"), false)?;
+        self.state.begin_statement();
+        self.attempt(|session| {
+            with_room(|| {
+                session.run_statement(true, |store| ddl::reindex_table(table, Some(index), store))
+            })
+        })
     }
 
     fn for_each_table(

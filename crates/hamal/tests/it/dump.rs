@@ -5,7 +5,7 @@ use hamal::{Connection, Database};
 use crate::{all, one, setup};
 
 /// A connection to a new database that has run the dump of `db`.
-fn restored(db: &Database) -> Connection {
+pub fn restored(db: &Database) -> Connection {
     let mut script = Vec::new();
     db.dump(&mut script).unwrap();
     let script = String::from_utf8(script).unwrap();

@@ -16,7 +16,7 @@ use crate::{all, assert_sound, code, one};
 const CHECK: &str = include_str!("../fixtures/format-1/check.sql");
 const EXPECTED: &str = include_str!("../fixtures/format-1/expected.txt");
 
-fn unpack(name: &str) -> TempDir {
+pub fn unpack(name: &str) -> TempDir {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1");
     let packed = File::open(fixtures.join(format!("{name}.tar.zst"))).unwrap();
     let scratch = tempfile::tempdir().unwrap();

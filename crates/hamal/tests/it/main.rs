@@ -4,6 +4,7 @@
 mod arrow;
 mod conversions;
 mod copy;
+mod corrections;
 #[cfg(feature = "parquet")]
 mod damaged_files;
 mod delete_all;

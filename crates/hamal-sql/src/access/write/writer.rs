@@ -10,7 +10,7 @@ use crate::access::index_keys::{Key, KeyMaker, Keys};
 use crate::access::{Store, expression};
 use crate::catalog::{Deferral, ForeignKey, ObjectId, Table};
 use crate::codec::RowEncoder;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, SqlState};
 use crate::exec::{Context, Evaluator};
 use crate::vector::{Batch, Vector};
 
@@ -333,9 +333,21 @@ impl IndexWriter {
 
     #[inline]
     fn delete(&self, row: usize, id: RowId, cx: &mut Context) -> Result<()> {
-        self.old
-            .get(row)
-            .map_or(Ok(()), |key| Ok(cx.store.txn.delete_key(self.tree, key.bytes, id)?))
+        let Some(key) = self.old.get(row) else { return Ok(()) };
+        let deleted = cx.store.txn.delete_key(self.tree, key.bytes, id);
+        deleted.map_err(|error| self.blame_staleness(error.into(), cx.store))
+    }
+
+    /// That a stale index lacks a row's entry is no sign of damage to the file.
+    #[cold]
+    fn blame_staleness(&self, error: Error, store: &Store) -> Error {
+        let index = self.maker.index();
+        if error.state() != SqlState::DATA_CORRUPTED || !store.image().is_stale(index) {
+            return error;
+        }
+        SqlState::INDEX_CORRUPTED
+            .error(format!("index \"{}\" holds keys that an earlier release computed", index.name))
+            .with_hint("REINDEX it, or drop it.")
     }
 }
 
