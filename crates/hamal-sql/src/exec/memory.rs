@@ -25,6 +25,9 @@ const NEGLIGIBLE_BYTES: usize = 64 << 10;
 /// all taken and spill a batch at a time.
 const GUARANTEED_SHARE: usize = 16;
 
+/// How far past the budget a statement goes before it spills what is costly to spill.
+const GRACE: usize = 64 << 20;
+
 /// The resources that one statement may use.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
@@ -75,6 +78,12 @@ impl Budget {
     /// The most that was ever asked for at once.
     pub fn peak(&self) -> usize {
         self.peak
+    }
+
+    /// Whether more than the budget is held, and by more than operators overshoot before they spill.
+    pub fn is_overdrawn(&self) -> bool {
+        let limit = self.limits.memory;
+        self.used.load(Ordering::Relaxed) > limit.saturating_add(limit.min(GRACE))
     }
 
     /// Notes a spill file. A run that has one counts as large, so it is not kept open.

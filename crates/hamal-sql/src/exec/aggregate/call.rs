@@ -1,15 +1,10 @@
 //! One aggregate call: its FILTER and arguments, in front of its accumulator.
 
-use std::ops::Range;
-
 use smallvec::SmallVec;
 
-use super::STATES;
-use super::ordered::OrderedRows;
+use super::state::State;
 use crate::error::Result;
-use crate::exec::memory::Reservation;
 use crate::exec::{Context, Evaluator};
-use crate::functions::{Accumulator, Groups};
 use crate::plan::AggregateCall;
 use crate::vector::{Batch, Vector};
 
@@ -21,35 +16,7 @@ pub struct Call {
     computed: Vec<Vector>,
     passed: Vec<u32>,
     passed_groups: Vec<u32>,
-    state: State,
-}
-
-/// What the call has taken in.
-struct State {
-    accumulator: Box<dyn Accumulator>,
-    /// With DISTINCT or ORDER BY, the rows wait here until all have been seen.
-    ordered: Option<Box<OrderedRows>>,
-    /// New groups can be put off, but a group that has begun must grow where it is.
-    memory: Reservation,
-}
-
-impl State {
-    fn update(
-        &mut self,
-        groups: Option<&[u32]>,
-        group_count: usize,
-        values: &[&Vector],
-        rows: usize,
-        cx: &mut Context,
-    ) -> Result<()> {
-        if let Some(ordered) = &mut self.ordered {
-            return ordered.push(groups, values, rows, cx);
-        }
-        self.accumulator.resize(group_count);
-        let groups = groups.map_or(Groups::One(0..rows), Groups::Each);
-        self.accumulator.update(groups, values, cx.clock())?;
-        self.memory.require(self.accumulator.memory(), &mut cx.state.budget, STATES)
-    }
+    pub state: State,
 }
 
 /// The groups of some rows, in `buffer`.
@@ -62,34 +29,19 @@ fn groups_of<'b>(rows: &[u32], all: &[u32], buffer: &'b mut Vec<u32>) -> &'b [u3
 impl Call {
     pub fn new(call: &AggregateCall) -> Self {
         let values = call.args.iter().chain(&call.order_values);
-        let state = State {
-            accumulator: call.function.accumulator(),
-            ordered: (call.distinct || !call.order_by.is_empty())
-                .then(|| Box::new(OrderedRows::new(call))),
-            memory: Reservation::default(),
-        };
         Self {
             filter: call.filter.as_ref().map(Evaluator::new),
             computed: values.clone().map(|value| Vector::new(value.ty)).collect(),
             values: values.map(Evaluator::new).collect(),
             passed: Vec::new(),
             passed_groups: Vec::new(),
-            state,
+            state: State::new(call),
         }
     }
 
     pub fn reset(&mut self) {
-        self.state.accumulator.clear();
-        self.state.memory.release();
+        self.state.reset();
         self.computed.iter_mut().for_each(Vector::clear);
-        if let Some(ordered) = &mut self.state.ordered {
-            ordered.reset();
-        }
-    }
-
-    /// The bytes of the states. They are counted in the budget already.
-    pub fn memory(&self) -> usize {
-        self.state.accumulator.memory()
     }
 
     /// Takes in `batch`, whose rows belong to `groups`, or all to the first of the `group_count`.
@@ -160,17 +112,5 @@ impl Call {
             rest = &rest[count..];
         }
         Ok(())
-    }
-
-    /// Called when all the rows of the `group_count` groups have been taken in.
-    pub fn complete(&mut self, group_count: usize, cx: &mut Context) -> Result<()> {
-        let State { accumulator, ordered, memory } = &mut self.state;
-        accumulator.resize(group_count);
-        ordered.as_mut().map_or(Ok(()), |ordered| ordered.feed(&mut **accumulator, memory, cx))
-    }
-
-    /// Appends the results of `groups` to `out`.
-    pub fn results(&mut self, groups: Range<usize>, out: &mut Vector) -> Result<()> {
-        self.state.accumulator.finish(groups, out)
     }
 }

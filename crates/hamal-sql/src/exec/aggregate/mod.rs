@@ -6,6 +6,7 @@
 mod call;
 mod grouping_sets;
 mod ordered;
+mod state;
 
 use self::call::Call;
 use self::grouping_sets::GroupingSets;
@@ -15,9 +16,6 @@ use super::{Context, Operator, Sieve, Source};
 use crate::error::Result;
 use crate::plan::Aggregate;
 use crate::vector::{BATCH_MEMORY, Batch};
-
-/// What an error says did not fit.
-const STATES: &str = "the states of its aggregates";
 
 /// The operator for `plan`.
 pub fn operator(plan: &Aggregate, input: Source) -> Box<dyn Operator> {
@@ -69,8 +67,9 @@ impl Operator for Ungrouped {
             self.calls.iter_mut().try_for_each(|call| call.update(&self.batch, None, 1, cx))?;
         }
         for (call, column) in self.calls.iter_mut().zip(&mut out.columns) {
-            call.complete(1, cx)?;
-            call.results(0..1, column)?;
+            call.state.end_input(1, cx)?;
+            call.state.complete(0..1, cx)?;
+            call.state.results(0..1, column)?;
         }
         out.rows = 1;
         Ok(true)
@@ -87,10 +86,14 @@ struct Grouped {
 }
 
 impl Grouped {
+    fn state_bytes(&self) -> usize {
+        self.calls.iter().map(|call| call.state.memory()).sum()
+    }
+
     fn aggregate_round(&mut self, cx: &mut Context) -> Result<()> {
         self.calls.iter_mut().for_each(Call::reset);
         self.next_group = 0;
-        while self.grouper.read(self.calls.iter().map(Call::memory).sum(), cx, &mut self.batch)? {
+        while self.grouper.read(self.state_bytes(), cx, &mut self.batch)? {
             let (groups, count) = (self.grouper.groups(), self.grouper.keys().rows);
             self.calls
                 .iter_mut()
@@ -99,7 +102,8 @@ impl Grouped {
         if let Some(keys) = self.empty_sets.as_ref().filter(|_| self.grouper.keys().rows == 0) {
             self.grouper.add_groups(keys);
         }
-        self.calls.iter_mut().try_for_each(|call| call.complete(self.grouper.keys().rows, cx))
+        let count = self.grouper.keys().rows;
+        self.calls.iter_mut().try_for_each(|call| call.state.end_input(count, cx))
     }
 }
 
@@ -117,9 +121,12 @@ impl Operator for Grouped {
             self.aggregate_round(cx)?;
         }
         let stored = self.grouper.keys();
-        let state_bytes = self.calls.iter().map(Call::memory).sum::<usize>() / stored.rows;
+        let state_bytes = self.state_bytes() / stored.rows;
         let full = stored.rows_per_batch().min(BATCH_MEMORY.div_ceil(state_bytes.max(1)));
-        let groups = self.next_group..stored.rows.min(self.next_group + full);
+        let mut groups = self.next_group..stored.rows.min(self.next_group + full);
+        for call in &mut self.calls {
+            groups.end = call.state.complete(groups.clone(), cx)?;
+        }
         let (keys, set) =
             stored.columns.split_at(stored.columns.len() - usize::from(self.empty_sets.is_some()));
         let (out_keys, rest) = out.columns.split_at_mut(keys.len());
@@ -128,7 +135,7 @@ impl Operator for Grouped {
             column.append_range(key, groups.clone());
         }
         for (column, call) in out_calls.iter_mut().zip(&mut self.calls) {
-            call.results(groups.clone(), column)?;
+            call.state.results(groups.clone(), column)?;
         }
         out.rows = groups.len();
         self.next_group = groups.end;

@@ -1,6 +1,7 @@
-//! The rows of an aggregate with DISTINCT or ORDER BY.
+//! The rows of an aggregate with DISTINCT or ORDER BY, or of one whose states have grown too large.
 //!
-//! They are sorted by group and then by the call's order, and fed to the accumulator at the end.
+//! They are sorted by group and then by the call's order, and fed to the accumulator as the results
+//! are asked for, so only a few groups have their whole states at a time.
 //! DISTINCT sorts by the arguments too and drops repeats, which gives PostgreSQL's order and spills
 //! like any sort. A small hash table drops most repeats before they cost any sorting.
 
@@ -58,6 +59,14 @@ impl OrderedRows {
         Self { batch, argument_count: call.args.len(), sorter, distinct, groups: Vec::new() }
     }
 
+    /// For arguments like `args`, whose rows keep their order within each group.
+    pub fn by_group(args: &[&Vector]) -> Self {
+        let types: Vec<Type> =
+            [Type::INT8].into_iter().chain(args.iter().map(|arg| arg.ty())).collect();
+        let (batch, sorter) = (Batch::new(&types), Sorter::new(&types, &[SortKey::ascending(0)]));
+        Self { batch, argument_count: args.len(), sorter, distinct: None, groups: Vec::new() }
+    }
+
     pub fn reset(&mut self) {
         self.sorter.reset(None);
         if let Some(distinct) = &mut self.distinct {
@@ -94,24 +103,30 @@ impl OrderedRows {
         self.sorter.push(&self.batch, cx)
     }
 
+    /// Called after the last [`push`](Self::push).
+    pub fn sort(&mut self, cx: &mut Context) -> Result<()> {
+        self.sorter.finish(cx)
+    }
+
+    /// Gives the accumulator the next batch. Returns the group of its last row, before which all
+    /// groups are whole, or `None` if no rows were left.
     pub fn feed(
         &mut self,
         accumulator: &mut dyn Accumulator,
-        memory: &mut Reservation,
         cx: &mut Context,
-    ) -> Result<()> {
-        self.sorter.finish(cx)?;
-        while self.sorter.next(cx, &mut self.batch)? {
-            if let Some(distinct) = &mut self.distinct {
-                self.batch.retain(distinct.runs.starts(&self.batch));
-            }
-            self.groups.clear();
-            self.groups.extend(self.batch.columns[0].ints().iter().map(|&group| group as u32));
-            let args: SmallVec<[&Vector; 2]> =
-                self.batch.columns[1..=self.argument_count].iter().collect();
-            accumulator.update(Groups::Each(&self.groups), &args, cx.clock())?;
-            memory.require(accumulator.memory(), &mut cx.state.budget, super::STATES)?;
+    ) -> Result<Option<usize>> {
+        if !self.sorter.next(cx, &mut self.batch)? {
+            return Ok(None);
         }
-        Ok(())
+        let last = self.batch.columns[0].ints()[self.batch.rows - 1] as usize;
+        if let Some(distinct) = &mut self.distinct {
+            self.batch.retain(distinct.runs.starts(&self.batch));
+        }
+        self.groups.clear();
+        self.groups.extend(self.batch.columns[0].ints().iter().map(|&group| group as u32));
+        let args: SmallVec<[&Vector; 2]> =
+            self.batch.columns[1..=self.argument_count].iter().collect();
+        accumulator.update(Groups::Each(&self.groups), &args, cx.clock())?;
+        Ok(Some(last))
     }
 }

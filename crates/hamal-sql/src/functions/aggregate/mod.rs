@@ -40,6 +40,10 @@ pub trait Accumulator: Send {
     /// they are, so that a window's frame can go on growing.
     fn finish(&mut self, groups: Range<usize>, out: &mut Vector) -> Result<()>;
 
+    /// Frees what it can of some groups that will not be used again. They still count in
+    /// [`memory`](Self::memory).
+    fn discard(&mut self, _groups: Range<usize>) {}
+
     /// Drops all groups.
     fn clear(&mut self);
 
@@ -143,6 +147,12 @@ impl<S: State> Accumulator for States<S> {
 
     fn finish(&mut self, groups: Range<usize>, out: &mut Vector) -> Result<()> {
         self.states[groups].iter().try_for_each(|state| (self.finish)(state, out))
+    }
+
+    fn discard(&mut self, groups: Range<usize>) {
+        if self.heap_bytes > 0 {
+            self.states[groups].fill_with(S::default);
+        }
     }
 
     fn clear(&mut self) {
