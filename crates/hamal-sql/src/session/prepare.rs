@@ -1,6 +1,7 @@
 //! From text to a [`Prepared`] statement, through the plan cache.
 
 use std::mem::discriminant;
+use std::time::Instant;
 
 use sqlparser::ast;
 
@@ -8,6 +9,7 @@ use super::prepared::{Body, parse_one};
 use super::shape::Shape;
 use super::{Planned, Prepared, Session, parameters};
 use crate::error::{Result, SqlState};
+use crate::interrupt::Interrupt;
 use crate::optimize::plan_statement;
 use crate::parse::Statement;
 use crate::plan::{Expr, Node, Plan, Program};
@@ -102,9 +104,21 @@ impl Session {
 
     fn compile(&mut self, sql: &str, declared: &[Type]) -> Result<Box<Prepared>> {
         let interrupt = self.state.begin_planning();
+        self.compile_until(interrupt, sql, declared)
+    }
+
+    fn compile_until(
+        &mut self,
+        interrupt: Interrupt,
+        sql: &str,
+        declared: &[Type],
+    ) -> Result<Box<Prepared>> {
+        let began = Instant::now();
         let body =
             stack::with_room_for(sql, || interrupt.during(|| self.compile_body(sql, declared)))?;
-        Ok(Prepared::new(sql, body, declared))
+        let mut prepared = Prepared::new(sql, body, declared);
+        prepared.planning_time = began.elapsed();
+        Ok(prepared)
     }
 
     fn compile_body(&mut self, sql: &str, declared: &[Type]) -> Result<Body> {
@@ -140,15 +154,23 @@ impl Session {
             self.cache.give_back(shared);
             return self.compile(sql, &[]);
         }
-        let own = self.compile_and_admit(sql)?;
+        // One timeout covers both plans, and a cancel that comes between them is not lost.
+        let interrupt = self.state.begin_planning();
+        let mut own = self.compile_until(interrupt.clone(), sql, &[])?;
+        self.cache.admit(sql, &mut own);
         let epoch = self.state.catalog.epoch();
         if self.cache.is_worth_sharing(shape.key(), epoch) {
             let is_fit = |shared: &Prepared| match (own.planned(), shared.planned()) {
                 (Some(own), Some(shared)) => can_stand_for(shared.program(), own.program()),
                 _ => false,
             };
-            match self.compile(shape.text(), &shape.types()) {
+            match self.compile_until(interrupt, shape.text(), &shape.types()) {
+                Err(error) if error.state() == SqlState::QUERY_CANCELED => {
+                    self.cache.give_back(own);
+                    return Err(error);
+                }
                 Ok(mut shared) if is_fit(&shared) => {
+                    own.planning_time += std::mem::take(&mut shared.planning_time);
                     shared.parameters.hidden = true;
                     self.cache.admit(shape.key(), &mut shared);
                     self.cache.give_back(shared);

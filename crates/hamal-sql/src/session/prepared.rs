@@ -1,5 +1,7 @@
 //! A statement between `prepare` and `release`.
 
+use std::time::Duration;
+
 use hamal_storage::{Suspended, Transaction};
 
 use super::parameters::Parameters;
@@ -25,6 +27,8 @@ pub struct Prepared {
     pub(super) parameters: Parameters,
     /// Where in the plan cache it belongs.
     pub(super) slot: Option<usize>,
+    /// How long it took to parse and plan, which counts against the timeout of its first run.
+    pub(super) planning_time: Duration,
     pub(super) run: Run,
     pub(super) tag: CommandTag,
     /// The session's zone at the start of the run.
@@ -102,6 +106,7 @@ impl Prepared {
             parameters: Parameters::new(declared),
             body,
             slot: None,
+            planning_time: Duration::ZERO,
             run: Run::Idle,
             tag: CommandTag::default(),
             zone: TimeZone::utc(),

@@ -31,6 +31,10 @@ impl Session {
             }
             _ => self.state.begin_statement(),
         }
+        let planning_time = std::mem::take(&mut prepared.planning_time);
+        if let Some(deadline) = &mut self.state.statement.deadline {
+            *deadline -= planning_time;
+        }
         let outcome = self.attempt(|session| match &prepared.body {
             Body::Empty => Ok(()),
             Body::Plan(planned) if planned.program().writes => {

@@ -4,6 +4,8 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use hamal::{Type, Volatility};
+
 use crate::{all, code, one, setup};
 
 const TABLES: &str = "
@@ -43,6 +45,17 @@ fn long_work_obeys_the_timeout() {
     }
     conn.execute_batch("SET statement_timeout = 0").unwrap();
     assert_eq!(one::<i32>(&conn, "SELECT length(s) FROM t"), 1_000_000);
+}
+
+#[test]
+fn planning_and_running_share_one_timeout() {
+    let (db, conn) = setup("SET statement_timeout = 500");
+    db.create_scalar_function("slow", &[], Type::INT4, Volatility::Immutable, |_| {
+        std::thread::sleep(Duration::from_millis(300));
+        Ok(1)
+    })
+    .unwrap();
+    assert_eq!(code(conn.execute_batch("SELECT slow(), pg_sleep(0.3)")), "57014");
 }
 
 #[test]
