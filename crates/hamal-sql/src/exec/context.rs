@@ -1,7 +1,7 @@
 //! What operators and expressions share during a run.
 
 use super::cte::SharedRows;
-use super::memory::{Budget, Limits};
+use super::memory::{Budget, Limits, Reservation};
 use super::{Source, Spool, StepStats};
 use crate::access::Store;
 use crate::error::{Error, Result};
@@ -109,6 +109,11 @@ impl<'a, 's> Context<'a, 's> {
     /// with this, since the next run may see other parameters and other data.
     pub fn execution(&self) -> u64 {
         self.state.execution
+    }
+
+    /// Counts `bytes` that cannot be spilled in `memory`. `what` names them in the error.
+    pub fn require(&mut self, memory: &mut Reservation, bytes: usize, what: &str) -> Result<()> {
+        memory.require(bytes, &mut self.state.budget, what)
     }
 
     pub(super) fn clock(&self) -> &Clock {

@@ -89,14 +89,12 @@ fn what_cannot_fit_is_refused() {
         |separator, item: fn(usize) -> String| (0..5).map(item).collect::<Vec<_>>().join(separator);
     let columns = five(", ", |at| format!("repeat('x', 120000000 + i + {at})"));
     let constants = five(" + ", |at| format!("octet_length(repeat('x', 120000000 + {at}) || i)"));
+    let states = five(", ", |at| format!("string_agg(repeat('x', 1000000), '{at}')"));
     for (sql, expected) in [
         (format!("SELECT {columns} FROM generate_series(1, 2) i"), "53200"),
         (format!("SELECT {constants} FROM generate_series(1, 2) i"), "53200"),
         (format!("SELECT 1 IN (1{})", ",1".repeat(1_000_000)), "53200"),
-        (
-            "SELECT string_agg(repeat('x', 1000000), '') FROM generate_series(1, 5000) i GROUP BY i % 100".into(),
-            "53200",
-        ),
+        (format!("SELECT {states} FROM generate_series(1, 200) i"), "53200"),
         ("SELECT array_fill('a'::text, ARRAY[1000])::char(10000000)[]".into(), "54000"),
     ] {
         assert_eq!(code(conn.execute_batch(&sql)), expected, "{}", &sql[..40]);
@@ -104,6 +102,68 @@ fn what_cannot_fit_is_refused() {
     let literal = format!("{{a{}}}", ",a".repeat(1000));
     assert_eq!(code(conn.execute("INSERT INTO t VALUES ($1)", (literal,))), "54000");
     assert_eq!(one::<i32>(&conn, "SELECT 1"), 1);
+}
+
+#[test]
+fn groups_that_grow_past_the_budget_are_finished_a_few_at_a_time() {
+    if !is_confined("groups_that_grow_past_the_budget_are_finished_a_few_at_a_time") {
+        return;
+    }
+    let (_db, conn) = setup("SET work_mem = '16MB'");
+    for order in ["", "ORDER BY i"] {
+        let sql = format!(
+            "SELECT sum(octet_length(s)) FROM (
+               SELECT string_agg(repeat('x', 100000), '' {order}) AS s
+               FROM generate_series(1, 6000) i GROUP BY i % 100 OFFSET 0) q"
+        );
+        assert_eq!(one::<i64>(&conn, &sql), 600_000_000, "{order}");
+    }
+}
+
+#[test]
+fn aggregates_give_the_same_answers_when_their_rows_wait() {
+    let (db, roomy) = setup(
+        "CREATE TABLE t AS SELECT i AS id, nullif(i % 13, 0) AS n,
+           nullif(md5(i::text) || repeat('x', i / 50), md5('7')) AS s
+         FROM generate_series(1, 12000) i",
+    );
+    let tight = db.connect().unwrap();
+    tight.execute_batch("SET work_mem = '64kB'").unwrap();
+    let calls = "count(*), max(s), string_agg(s, ','), array_agg(s) FILTER (WHERE id % 5 < 2),
+        string_agg(s, '' ORDER BY n, id), count(DISTINCT n), jsonb_agg(n),
+        percentile_disc(0.5) WITHIN GROUP (ORDER BY s)";
+    for keys in ["id % 5", "id % 700", "id / 4", "ROLLUP (n, id % 2)"] {
+        let sql = format!(
+            "SELECT md5(string_agg(v, '' ORDER BY v))
+             FROM (SELECT md5(ROW({calls})::text) AS v FROM t GROUP BY {keys}) q"
+        );
+        assert_eq!(one::<String>(&tight, &sql), one::<String>(&roomy, &sql), "{keys}");
+    }
+}
+
+/// Fewer runs of such rows are merged at once, so these take more than one pass.
+#[test]
+fn a_sort_of_wide_rows_is_stable() {
+    let (_db, conn) = setup("SET work_mem = '64kB'");
+    let sql = "SELECT encode(substring(s FROM 9000001), 'escape')::int FROM (
+        SELECT convert_to(repeat('x', 9000000) || i, 'utf8') AS s FROM generate_series(10, 29) i
+        ORDER BY i % 3 OFFSET 0) q";
+    let mut expected: Vec<i32> = (10..30).collect();
+    expected.sort_by_key(|i| i % 3);
+    assert_eq!(all::<i32>(&conn, sql), expected);
+}
+
+#[test]
+fn an_index_union_yields_each_row_once() {
+    let (_db, conn) = setup(
+        "CREATE TABLE t AS SELECT i AS a, i + 150 AS b FROM generate_series(1, 30000) i;
+         CREATE INDEX ON t (a); CREATE INDEX ON t (b); ANALYZE t",
+    );
+    let sql = "SELECT a FROM t WHERE a <= 200 OR b BETWEEN 250 AND 450";
+    assert!(all::<String>(&conn, &format!("EXPLAIN {sql}")).concat().contains("Index Union"));
+    let mut found = all::<i32>(&conn, sql);
+    found.sort_unstable();
+    assert_eq!(found, (1..=300).collect::<Vec<_>>());
 }
 
 /// A digest of the values of some window calls, in the order of the rows.

@@ -5,27 +5,55 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use hamal_storage::{HeapScan, IndexScan, Read, RowBatch, RowId};
-use hashbrown::HashSet;
+use hashbrown::HashMap;
 
 use super::ranges::Ranges;
 use super::{BATCH_BYTES, fill};
 use crate::access::index_keys::StoredKeys;
 use crate::catalog::Table;
 use crate::error::Result;
-use crate::exec::Context;
+use crate::exec::{Context, Reservation};
 use crate::plan::{Direction, IndexAccess};
 
 /// Finds the rows that a scan then filters.
 pub enum Path {
     Heap(HeapScan),
     Index(Box<IndexPath>),
-    Union { paths: Vec<IndexPath>, current: usize, seen: HashSet<RowId> },
+    Union { paths: Vec<IndexPath>, current: usize, seen: SeenRows },
+}
+
+/// The rows that a union has found, as a bitmap of which only the words in use are stored.
+#[derive(Default)]
+pub struct SeenRows {
+    words: HashMap<u64, u64>,
+    memory: Reservation,
+}
+
+impl SeenRows {
+    /// Returns whether the row is new.
+    fn insert(&mut self, id: RowId) -> bool {
+        let (word, bit) =
+            (self.words.entry(id.to_u64() / 64).or_default(), 1 << (id.to_u64() % 64));
+        std::mem::replace(word, *word | bit) & bit == 0
+    }
+
+    /// Drops the rows that have been seen, and remembers the others.
+    fn keep_new(&mut self, rows: &mut RowBatch, cx: &mut Context) -> Result<()> {
+        let new: Vec<bool> = rows.iter().map(|(id, _)| self.insert(id)).collect();
+        let mut new = new.into_iter();
+        rows.retain(|_, _| new.next() == Some(true));
+        cx.require(
+            &mut self.memory,
+            self.words.allocation_size(),
+            "the rows that its indexes found",
+        )
+    }
 }
 
 impl Path {
     pub fn union(table: &Arc<Table>, accesses: &[IndexAccess]) -> Self {
         let paths = accesses.iter().map(|access| IndexPath::new(table, access)).collect();
-        Self::Union { paths, current: 0, seen: HashSet::new() }
+        Self::Union { paths, current: 0, seen: SeenRows::default() }
     }
 
     /// Begins a run.
@@ -34,7 +62,7 @@ impl Path {
             Self::Heap(scan) => scan.open(table.heap, read),
             Self::Index(path) => path.open(read, cx)?,
             Self::Union { paths, current, seen } => {
-                (*current, *seen) = (0, HashSet::new());
+                (*current, *seen) = (0, SeenRows::default());
                 paths.iter_mut().try_for_each(|path| path.open(read, cx))?;
             }
         }
@@ -49,9 +77,7 @@ impl Path {
             Self::Union { paths, current, seen } => {
                 let Some(path) = paths.get_mut(*current) else { return Ok(false) };
                 *current += usize::from(!path.fetch(limit, cx, out)?);
-                let new: Vec<bool> = out.iter().map(|(id, _)| seen.insert(id)).collect();
-                let mut new = new.into_iter();
-                out.retain(|_, _| new.next() == Some(true));
+                seen.keep_new(out, cx)?;
                 Ok(true)
             }
         }

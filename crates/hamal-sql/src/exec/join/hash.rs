@@ -93,6 +93,7 @@ pub struct HashJoin {
     /// Right columns whose values are published to scans on the left.
     sieves: Vec<(usize, Sieve)>,
     probe: Probe,
+    probe_memory: Reservation,
     phase: Phase,
     /// Whether `table` is the first, and whether it is the last, for the current left rows.
     first_table: bool,
@@ -155,6 +156,7 @@ impl HashJoin {
             right_varies,
             filled_in: 0,
             memory: Reservation::default(),
+            probe_memory: Reservation::default(),
             sieves: Vec::new(),
             phase: Phase::Load,
             first_table: true,
@@ -260,6 +262,7 @@ impl HashJoin {
         }
         if self.left.next(cx, &mut self.probe.left)? {
             self.probe.start_batch(&self.table, self.first_table && self.last_table);
+            cx.require(&mut self.probe_memory, self.probe.memory(), "the matches of a join")?;
         } else {
             self.phase = Phase::FinishTable;
         }

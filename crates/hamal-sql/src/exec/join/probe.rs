@@ -148,6 +148,11 @@ impl Probe {
         }
     }
 
+    /// The bytes that say which rows have matched.
+    pub fn memory(&self) -> usize {
+        self.left_matched.len() + self.right_matched.len()
+    }
+
     /// Begins on the rows now in `left`. They are remembered unless `table` is their `only` one.
     pub fn start_batch(&mut self, table: &JoinTable, only: bool) {
         if only {

@@ -172,7 +172,7 @@ impl Sorter {
         let compare = |a: &Entry, b: &Entry| {
             a.prefix.cmp(&b.prefix).then_with(|| rest(a).cmp(rest(b))).then(a.row.cmp(&b.row))
         };
-        sort_in_parts(&mut self.entries, &compare, cx)?;
+        sort_in_parts(&mut self.entries, UNBROKEN_SORT, &compare, &mut || cx.check_interrupt())?;
         self.order.clear();
         self.order.extend(
             self.entries.iter().take(self.top.unwrap_or(usize::MAX)).map(|entry| entry.row),
@@ -224,19 +224,48 @@ impl Sorter {
     }
 }
 
-/// Sorts `entries`, first splitting them at their median for as long as they are too many.
-fn sort_in_parts(
-    entries: &mut [Entry],
-    compare: &impl Fn(&Entry, &Entry) -> Ordering,
-    cx: &mut Context,
+/// Sorts `entries`, first splitting them at their median for as long as they are more than `most`.
+fn sort_in_parts<T>(
+    entries: &mut [T],
+    most: usize,
+    compare: &impl Fn(&T, &T) -> Ordering,
+    check_interrupt: &mut impl FnMut() -> Result<()>,
 ) -> Result<()> {
-    if entries.len() <= UNBROKEN_SORT {
+    if entries.len() <= most {
         entries.sort_unstable_by(compare);
         return Ok(());
     }
     let (lower, _, upper) = entries.select_nth_unstable_by(entries.len() / 2, compare);
     [lower, upper].into_iter().try_for_each(|half| {
-        cx.check_interrupt()?;
-        sort_in_parts(half, compare, cx)
+        check_interrupt()?;
+        sort_in_parts(half, most, compare, check_interrupt)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::sort_in_parts;
+    use crate::error::SqlState;
+
+    fn scrambled(count: u32) -> Vec<u32> {
+        (0..count).map(|at| at * 7919 % 101).collect()
+    }
+
+    #[test]
+    fn parts_make_a_whole() {
+        for count in 0..300 {
+            let (mut entries, mut expected) = (scrambled(count), scrambled(count));
+            sort_in_parts(&mut entries, 8, &u32::cmp, &mut || Ok(())).unwrap();
+            expected.sort_unstable();
+            assert_eq!(entries, expected);
+        }
+    }
+
+    #[test]
+    fn an_interrupt_is_seen_between_parts() {
+        let mut entries = scrambled(300);
+        let mut interrupted = || Err(SqlState::QUERY_CANCELED.error("stop"));
+        assert!(sort_in_parts(&mut entries, 8, &u32::cmp, &mut interrupted).is_err());
+        assert!(!entries.is_sorted());
+    }
 }
