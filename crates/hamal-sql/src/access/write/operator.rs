@@ -12,7 +12,7 @@ use crate::codec::RowDecoder;
 use crate::error::Result;
 use crate::exec::{Context, Operator, Source};
 use crate::plan::{Write, WriteKind};
-use crate::vector::Batch;
+use crate::vector::{BATCH_MEMORY, Batch};
 
 /// The operator for a write, which reads from `input`.
 pub fn write(write: &Write, input: Source) -> Box<dyn Operator> {
@@ -73,22 +73,30 @@ impl Operator for WriteOperator {
                     report.add(batch, batch, &[], cx, out);
                 }
                 Action::Upsert(upsert) => {
-                    for row in 0..batch.rows {
-                        if let Some(written) = upsert.apply(batch, row, writer, cx)? {
-                            report.add(written, batch, &[row as u32], cx, out);
+                    // The rows in the way may be far larger than those proposed.
+                    let (mut done, mut bytes) = (0, 0);
+                    while done < batch.rows && bytes <= BATCH_MEMORY {
+                        if let Some(written) = upsert.apply(batch, done, writer, cx)? {
+                            report.add(written, batch, &[done as u32], cx, out);
+                            bytes += written.memory();
                         }
+                        done += 1;
                     }
+                    input.put_back(batch, done);
                 }
                 Action::Change(change) => {
-                    let mut done = 0;
-                    while done < batch.rows {
+                    // The input has only the ids of the rows, which may be large.
+                    let (mut done, mut bytes) = (0, 0);
+                    while done < batch.rows && bytes <= BATCH_MEMORY {
                         done = change.fetch(batch, done, cx)?;
                         change.decode(|position| {
                             writer.is_indexed(position) || report.returns(position)
                         })?;
                         change.apply(batch, writer, cx)?;
                         report.add(change.written(), batch, &change.selection, cx, out);
+                        bytes += change.stored.byte_len().max(change.old.memory());
                     }
+                    input.put_back(batch, done);
                 }
             }
         }
@@ -140,6 +148,8 @@ struct Change {
     /// The positions that an UPDATE assigns; `None` for a DELETE.
     assigned: Option<Vec<usize>>,
     decoder: RowDecoder,
+    /// The most rows to take at once. Short ones may stand for long defaults of added columns.
+    most_rows: usize,
     /// The rows being changed: their numbers in the input, their bytes, and their values.
     selection: Vec<u32>,
     stored: RowBuffer,
@@ -150,7 +160,9 @@ struct Change {
 impl Change {
     fn new(table: &Table, assigned: Option<Vec<usize>>) -> Self {
         let types = table.types();
+        let unstored: usize = table.columns.iter().map(|column| column.missing.memory()).sum();
         Self {
+            most_rows: BATCH_MEMORY.div_ceil(unstored.max(1)),
             heap: table.heap,
             assigned,
             decoder: RowDecoder::new(table),
@@ -167,7 +179,7 @@ impl Change {
         self.selection.clear();
         self.stored.clear();
         let mut row = start;
-        while row < input.rows && self.stored.byte_len() < BATCH_BYTES {
+        while row < input.rows.min(start + self.most_rows) && self.stored.byte_len() < BATCH_BYTES {
             let id = id_from_int(input.columns[0].ints()[row]);
             let state =
                 self.stored.lock(cx.store.txn, self.heap, id, RowLock::Exclusive, Wait::Block)?;
