@@ -19,11 +19,17 @@ pub fn object_name(name: &ObjectName) -> Result<(Option<&str>, &str)> {
     }
 }
 
+/// More than any name or list of names has.
+const MAX_PARTS: usize = 1 << 16;
+
 /// The parts of a name that is given in a string, as to `nextval`, folded and unquoted.
 pub fn split_name(text: &str, separator: &str) -> Option<Vec<String>> {
     let mut parts = Vec::new();
     let mut rest = text.trim();
     while !rest.is_empty() {
+        if parts.len() == MAX_PARTS {
+            return None;
+        }
         let length = match Lexer::new(rest).next().filter(|lexeme| lexeme.kind == Kind::QuotedWord)
         {
             Some(quoted) => {

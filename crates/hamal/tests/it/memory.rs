@@ -80,6 +80,31 @@ fn large_results_are_computed_a_few_rows_at_a_time() {
 }
 
 #[test]
+fn large_rows_are_changed_a_few_at_a_time() {
+    let (_db, conn) = setup(
+        "CREATE TABLE t (id int PRIMARY KEY, n int, s text);
+         INSERT INTO t SELECT i, 0, repeat('x', 300000) || i FROM generate_series(1, 40) i;
+         ALTER TABLE t ADD d text DEFAULT repeat('y', 700000)",
+    );
+    // Each row is changed once, though the rest of its batch is put back and read again.
+    for (round, write) in (1..).zip([
+        "UPDATE t SET n = n + 1 FROM generate_series(1, 40) i WHERE id = i",
+        "INSERT INTO t (id, d) SELECT i, '' FROM generate_series(1, 40) i
+         ON CONFLICT (id) DO UPDATE SET n = t.n + 1",
+    ]) {
+        let sql = format!(
+            "WITH w AS ({write} RETURNING t.*) SELECT sum(n) FROM w
+             WHERE s = repeat('x', 300000) || id AND octet_length(d) = 700000"
+        );
+        assert_eq!(one::<i64>(&conn, &sql), 40 * round, "{write}");
+    }
+    assert_eq!(
+        conn.execute("DELETE FROM t USING generate_series(1, 40) i WHERE id = i", []).unwrap(),
+        40
+    );
+}
+
+#[test]
 fn what_cannot_fit_is_refused() {
     if !is_confined("what_cannot_fit_is_refused") {
         return;
@@ -95,6 +120,10 @@ fn what_cannot_fit_is_refused() {
         (format!("SELECT {constants} FROM generate_series(1, 2) i"), "53200"),
         (format!("SELECT 1 IN (1{})", ",1".repeat(1_000_000)), "53200"),
         (format!("SELECT {states} FROM generate_series(1, 200) i"), "53200"),
+        ("SELECT nextval(repeat('a.', 60000000) || 'b')".into(), "42602"),
+        ("SELECT repeat('a b ', 6000000)::regtype::text".into(), "42601"),
+        ("SELECT to_char(now(), repeat('DD', 60000000))".into(), "54000"),
+        ("SELECT to_date('1', repeat(' ', 60000000) || 'DD')".into(), "54000"),
         ("SELECT array_fill('a'::text, ARRAY[1000])::char(10000000)[]".into(), "54000"),
     ] {
         assert_eq!(code(conn.execute_batch(&sql)), expected, "{}", &sql[..40]);

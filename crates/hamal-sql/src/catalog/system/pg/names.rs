@@ -61,6 +61,10 @@ impl Alias {
 }
 
 fn type_named(text: &str) -> Result<Type> {
+    // The text is a value, so its syntax tree would be outside any budget.
+    if text.len() > 64 << 10 {
+        return Err(SqlState::SYNTAX_ERROR.error("invalid type name: it is too long"));
+    }
     match &parse_expr(&format!("CAST(NULL AS {text})")) {
         Ok(sqlparser::ast::Expr::Cast { data_type, .. }) => named_type(data_type),
         _ => Err(SqlState::SYNTAX_ERROR.error(format!("invalid type name \"{text}\""))),

@@ -26,7 +26,7 @@ struct Reader<'a> {
 
 pub(super) fn read(text: &str, template: &str) -> Result<Moment> {
     let mut reader = Reader { text, rest: text, found: Found::default(), exact: false, surplus: 0 };
-    let mut items = items(template).peekable();
+    let mut items = items(template)?.peekable();
     let mut first = true;
     while let Some(item) = items.next().filter(|_| !reader.rest.is_empty()) {
         if matches!(item, Item::Pattern(_)) || (first && !matches!(item, Item::Exact)) {

@@ -1,5 +1,7 @@
 //! Splits a template such as `FMDDth "of" Month` into patterns and literal text.
 
+use crate::error::Result;
+use crate::types::check_items;
 use crate::types::input::is_space;
 
 /// What a pattern stands for.
@@ -145,9 +147,11 @@ fn take_keyword<'a>(text: &mut &'a str) -> Option<Item<'a>> {
     })
 }
 
-pub(super) fn items(mut template: &str) -> impl Iterator<Item = Item<'_>> + Clone {
+/// Going through a template cannot be interrupted, so its length is bounded.
+pub(super) fn items(mut template: &str) -> Result<impl Iterator<Item = Item<'_>> + Clone> {
+    check_items(template.len())?;
     let mut quoted = false;
-    std::iter::from_fn(move || {
+    Ok(std::iter::from_fn(move || {
         loop {
             if !quoted && let Some(keyword) = take_keyword(&mut template) {
                 return Some(keyword);
@@ -163,5 +167,5 @@ pub(super) fn items(mut template: &str) -> impl Iterator<Item = Item<'_>> + Clon
                 _ => return Some(Item::Literal(literal)),
             }
         }
-    })
+    }))
 }

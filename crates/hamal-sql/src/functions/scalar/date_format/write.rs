@@ -41,7 +41,7 @@ impl<'a> Fields<'a> {
     /// An empty template gives null.
     pub(super) fn write(&self, template: &str) -> Result<Option<String>> {
         let mut out = String::new();
-        for item in items(template) {
+        for item in items(template)? {
             match item {
                 Item::Exact => {}
                 Item::Separator(c) | Item::Literal(c) => out.push(c),
