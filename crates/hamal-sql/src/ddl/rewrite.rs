@@ -39,17 +39,25 @@ impl Editor<'_, '_> {
         let mut copy = Batch::new(&new.types());
         self.evaluate(|cx| {
             while let Some(rows) = reader.next(cx)? {
-                copy.clear();
-                for (position, vector) in copy.columns.iter_mut().enumerate() {
-                    match &mut computed {
-                        Some((at, value)) if *at == position => {
-                            value.append_to(rows, cx, vector)?
-                        }
-                        _ => vector.append(&rows.columns[position]),
+                let numbers: Vec<u32> = (0..rows.rows as u32).collect();
+                let mut done = 0;
+                // Where the new values are large, they are computed for a few rows at a time.
+                while done < rows.rows {
+                    copy.clear();
+                    copy.rows = rows.rows - done;
+                    if let Some((at, value)) = &mut computed {
+                        let values = &mut copy.columns[*at];
+                        value.append_some(rows, Some(&numbers[done..]), cx, values)?;
+                        copy.rows = values.len();
                     }
+                    for (position, vector) in copy.columns.iter_mut().enumerate() {
+                        if computed.as_ref().is_none_or(|(at, _)| *at != position) {
+                            vector.append_range(&rows.columns[position], done..done + copy.rows);
+                        }
+                    }
+                    done += copy.rows;
+                    writer.insert(&mut copy, cx)?;
                 }
-                copy.rows = rows.rows;
-                writer.insert(&mut copy, cx)?;
             }
             Ok(())
         })?;

@@ -105,6 +105,16 @@ fn large_rows_are_changed_a_few_at_a_time() {
 }
 
 #[test]
+fn a_table_is_rewritten_a_few_rows_at_a_time() {
+    let (_db, conn) = setup(
+        "CREATE TABLE t AS SELECT i, i::text AS s FROM generate_series(1, 40) i;
+         ALTER TABLE t ALTER s TYPE text USING repeat('x', 1000000) || s",
+    );
+    let sql = "SELECT i FROM t WHERE s = repeat('x', 1000000) || i ORDER BY i";
+    assert_eq!(all::<i32>(&conn, sql), (1..=40).collect::<Vec<_>>());
+}
+
+#[test]
 fn what_cannot_fit_is_refused() {
     if !is_confined("what_cannot_fit_is_refused") {
         return;

@@ -14,6 +14,10 @@ use crate::error::{Error, Result, SqlState};
 use crate::exec::{Context, Evaluator};
 use crate::vector::{Batch, Vector};
 
+/// Defaults and generated columns can make every row of a batch long. So each row longer than this
+/// looks for an interrupt itself.
+const LONG_ROW_BYTES: usize = 16 << 10;
+
 /// Writes rows to one table. Every batch has all the table's columns.
 pub struct TableWriter {
     table: Arc<Table>,
@@ -82,6 +86,9 @@ impl TableWriter {
         for row in 0..failure.as_ref().map_or(rows.rows, |(row, _)| *row) {
             self.current = Some(row);
             self.encoder.encode(rows, row, &mut self.row)?;
+            if self.row.len() > LONG_ROW_BYTES {
+                cx.check_interrupt()?;
+            }
             let id = cx.store.txn.insert(self.table.heap, &self.row)?;
             for index in &mut self.indexes {
                 index.insert(&self.table, rows, row, id, cx)?;
