@@ -44,6 +44,7 @@ class Server:
             command,
             env=self.environment(**variables),
             input=stdin,
+            check=False,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -56,9 +57,7 @@ class Server:
         return self.run("psql", "-Xw", "-v", "ON_ERROR_STOP=1", *flags, stdin=script, **variables)
 
     def connect(self, **options: Any) -> psycopg.Connection[Any]:
-        return psycopg.connect(
-            host="127.0.0.1", port=self.port, user="anyone", password=self.password, **options
-        )
+        return psycopg.connect(host="127.0.0.1", port=self.port, user="anyone", password=self.password, **options)
 
     def kill(self) -> None:
         self.process.kill()

@@ -98,7 +98,7 @@ def test_a_password_file_and_trust(serve: Callable[..., Server], tmp_path: Path)
 
 def test_tls_with_channel_binding(serve: Callable[..., Server], tmp_path: Path) -> None:
     certificate, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1".split()
+    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
     subprocess.run([*request, "-out", certificate, "-keyout", key], check=True, capture_output=True)
     server = serve("--tls-cert", certificate, "--tls-key", key)
     strict = {"PGSSLMODE": "verify-full", "PGSSLROOTCERT": certificate, "PGCHANNELBINDING": "require"}

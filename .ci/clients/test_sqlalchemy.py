@@ -18,7 +18,7 @@ class Base(DeclarativeBase):
 
 class Author(Base):
     __tablename__ = "author"
-    __table_args__ = {"comment": "writes books"}
+    __table_args__ = ({"comment": "writes books"},)
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(sa.String(30), unique=True)
     token: Mapped[UUID] = mapped_column(default=uuid4)

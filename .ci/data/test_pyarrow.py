@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 import unittest
 from collections.abc import Callable
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ OURS = [
     ("date '1969-12-31'", date(1969, 12, 31)),
     ("time '23:59:59.999999'", time(23, 59, 59, 999999)),
     ("timestamp '1900-01-01 00:00:00.000001'", datetime(1900, 1, 1, 0, 0, 0, 1)),
-    ("timestamptz '2024-01-01 05:30+05:30'", datetime(2024, 1, 1, tzinfo=timezone.utc)),
+    ("timestamptz '2024-01-01 05:30+05:30'", datetime(2024, 1, 1, tzinfo=UTC)),
     (f"'{ID}'::uuid", ID),
     ("'{\"a\":1}'::jsonb", '{"a": 1}'),
     ("ARRAY[1, NULL]", [1, None]),

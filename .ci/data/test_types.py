@@ -126,7 +126,9 @@ class Types(unittest.TestCase):
         for expression, expected in DUCKDB:
             for version in ["V1", "V2"]:
                 with self.subTest(expression=expression, version=version):
-                    duckdb.sql(f"COPY (SELECT {expression} AS v) TO '{self.file}' (FORMAT parquet, PARQUET_VERSION {version})")
+                    duckdb.sql(
+                        f"COPY (SELECT {expression} AS v) TO '{self.file}' (FORMAT parquet, PARQUET_VERSION {version})"
+                    )
                     self.assertEqual(self.imported("pg_typeof(v), v"), expected)
 
     def test_duckdb_reads_ours(self) -> None:

@@ -4,6 +4,7 @@ import math
 import statistics
 import subprocess
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -33,7 +34,7 @@ def duckdb_mean(bench: Path, scale: float, rounds: int) -> float:
                     rows = [(str(key)[:-2], value) for key, value in rows]
                 if reference.exists() and not agrees(rows, reference.read_text()):
                     raise SystemExit(f"DuckDB's answer to Q{query.stem} is not the reference")
-                medians.append(statistics.median(timed(lambda: connection.run(sql)) for _ in range(rounds)))
+                medians.append(statistics.median(timed(partial(connection.run, sql)) for _ in range(rounds)))
     return statistics.geometric_mean(medians)
 
 
