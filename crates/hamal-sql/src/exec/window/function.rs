@@ -4,8 +4,9 @@ use super::aggregate::FrameAggregate;
 use super::frame::Frame;
 use super::{Partitions, Position};
 use crate::error::{Result, SqlState};
-use crate::exec::Context;
+use crate::exec::{Context, Evaluator};
 use crate::plan::{Case, Expr, ExprKind, SortKey, WindowCall, WindowFunction};
+use crate::types::Layout;
 use crate::vector::{BATCH_MEMORY, Vector};
 
 /// One call with OVER.
@@ -13,6 +14,8 @@ pub struct Function {
     function: WindowFunction,
     /// The columns that hold the arguments.
     args: Vec<usize>,
+    /// For each argument that [is not held](is_held), what computes it, and its value in this run.
+    fixed: Vec<Option<(Evaluator, Vector)>>,
     frame: Frame,
     aggregate: Option<FrameAggregate>,
     /// The argument of `ntile` in the first row of the current partition.
@@ -23,6 +26,7 @@ impl Function {
     /// The values that `call` needs for each row: its arguments, its filter, and its frame's.
     pub fn inputs(call: &WindowCall) -> Vec<Expr> {
         let unless_filtered = |arg: &Expr| match &call.filter {
+            _ if !is_held(call, arg) => Expr::null(arg.ty),
             None => arg.clone(),
             Some(filter) => {
                 let otherwise = Expr::null(arg.ty);
@@ -52,7 +56,9 @@ impl Function {
             }
             _ => None,
         };
+        let fixed = |arg| (!is_held(call, arg)).then(|| (Evaluator::new(arg), Vector::new(arg.ty)));
         Self {
+            fixed: call.args.iter().map(fixed).collect(),
             function: call.function.clone(),
             args: args.to_vec(),
             frame: Frame::new(&call.frame, frame, order),
@@ -62,6 +68,7 @@ impl Function {
     }
 
     pub fn open(&mut self, cx: &mut Context) -> Result<()> {
+        self.fixed.iter_mut().flatten().for_each(|(_, value)| value.clear());
         self.frame.open(cx)
     }
 
@@ -83,7 +90,7 @@ impl Function {
                     let frame = self.frame.rows(held, at)?;
                     aggregate.compute(held, at, frame, cx, out)?;
                 }
-                None => self.compute_row(held, at, out)?,
+                None => self.compute_row(held, at, cx, out)?,
             }
         }
         Ok(())
@@ -93,6 +100,7 @@ impl Function {
         &mut self,
         held: &mut Partitions,
         at: &Position,
+        cx: &mut Context,
         out: &mut Vector,
     ) -> Result<()> {
         let (first, size, peers) = (at.partition.start, at.partition.len(), &at.peers);
@@ -116,6 +124,12 @@ impl Function {
                 }
             }
             _ => match self.chosen_value(held, at)? {
+                Some((argument, _)) if let Some((evaluator, value)) = &mut self.fixed[argument] => {
+                    if value.is_empty() {
+                        value.push_row(evaluator.scalar(cx)?, 0);
+                    }
+                    out.push_row(value, 0);
+                }
                 Some((argument, row)) => {
                     let (values, place) = held.argument(self.args[argument], row)?;
                     out.push_row(values, place);
@@ -166,6 +180,15 @@ impl Function {
         let (values, place) = held.argument(self.args[argument], row)?;
         Ok((!values.is_null(place)).then(|| values.ints()[place]))
     }
+}
+
+/// Whether an argument is held with each row. One that is the same for all and may be long is not,
+/// since a partition that spills would write it out once a row.
+fn is_held(call: &WindowCall, arg: &Expr) -> bool {
+    matches!(call.function, WindowFunction::Aggregate(_))
+        || arg.ty.layout() != Layout::Bytes
+        || arg.reads_columns()
+        || arg.is_volatile()
 }
 
 /// The bucket, from 1, of the row at `index` among `size`. The first buckets take the extra rows.
